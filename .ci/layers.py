@@ -39,15 +39,15 @@ def rust_faults():
 
 
 def python_faults():
-    """Yield each use of the extension outside `_copula`, and of the package's top inside it."""
+    """Yield each use of the extension outside `_models`, and of the package's top inside it."""
     package = ROOT / "python" / "vinecens"
     for path in sorted(package.rglob("*.py")):
-        inside = path.relative_to(package).parts[0] == "_copula"
+        inside = path.relative_to(package).parts[0] == "_models"
         for line in re.findall(r"^ *((?:from|import) .*)", path.read_text("utf-8"), re.MULTILINE):
             if inside and re.match(r"\w+ vinecens\b(?!\.| import _core$)", line):
-                yield f"{path}: _copula may take only _core from the top of the package"
+                yield f"{path}: _models may take only _core from the top of the package"
             if not inside and re.search(r"\b_core\b", line):
-                yield f"{path}: only _copula may import _core"
+                yield f"{path}: only _models may import _core"
 
 
 if __name__ == "__main__":

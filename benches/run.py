@@ -4,6 +4,7 @@ Run it on an idle machine. It exits with status 1 if a target is missed or a row
 """
 
 import argparse
+import importlib
 import os
 import platform
 import sys
@@ -12,39 +13,15 @@ import traceback
 from pathlib import Path
 
 import contenders
-import evaluation
-import fitting
-import reading
 import vinecens as vc
-from vinecens._copula import resolve_threads, simd_level
+from vinecens._base import resolve_threads
+from vinecens._models import simd_level
 
-GROUPS = {
-    group.__name__: group
-    for group in (
-        evaluation.loglik,
-        evaluation.clayton,
-        evaluation.gradient,
-        evaluation.nodes,
-        fitting.fit,
-        fitting.stages,
-        fitting.errors,
-        fitting.models,
-        fitting.bootstrap,
-        fitting.study,
-        evaluation.complete,
-        fitting.sequential,
-        evaluation.families,
-        evaluation.simd,
-        fitting.threads,
-        evaluation.size,
-        fitting.wide,
-        evaluation.markov,
-        fitting.memory,
-        fitting.python,
-        fitting.startup,
-        reading.files,
-    )
-}
+# Each bench_*.py offers its benchmarks in a tuple called GROUPS.
+MODULES = [
+    importlib.import_module(path.stem) for path in sorted(Path(__file__).parent.glob("bench_*.py"))
+]
+GROUPS = {group.__name__: group for module in MODULES for group in module.GROUPS}
 
 
 def processor():

@@ -5,18 +5,18 @@ The copula joins survival functions, ``u = S(t)``.
 """
 
 from vinecens import datasets, margins, plot
-from vinecens._copula import Likelihood, PairCopula, Vine, __version__
-from vinecens._data import ClusteredData, read
-from vinecens._errors import (
+from vinecens._base import (
     AccuracyWarning,
     ConvergenceWarning,
     DataError,
     DataWarning,
     ModelError,
 )
+from vinecens._data import ClusteredData, read
 from vinecens._fit import Fit, fit, fit_copula
 from vinecens._inference import HypothesisTest
 from vinecens._inference.bootstrap_result import Bootstrap
+from vinecens._models import Likelihood, PairCopula, Vine, __version__
 from vinecens._selection import Ranking, compare, cvines, dvines, select
 from vinecens._storage import load
 from vinecens._study import Scenario, Study, censoring_scale, read_study, run_study

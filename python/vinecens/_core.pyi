@@ -1,4 +1,4 @@
-"""The compiled engine. Only ``vinecens._copula`` imports it.
+"""The compiled engine. Only ``vinecens._models`` imports it.
 
 Arrays are C-contiguous. Invalid input raises ``DataError`` or ``ModelError``. Long calls release
 the GIL, check for signals and call ``poll`` on the calling thread; its exceptions end the call.

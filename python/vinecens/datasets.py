@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from vinecens._copula import PairCopula, Vine, check_count, generator
+from vinecens._base import DataError, check_count, generator, require
 from vinecens._data import ClusteredData
-from vinecens._errors import DataError, require
+from vinecens._models import PairCopula, Vine
 
 __all__ = ["fetch_mastitis", "simulate_mastitis"]
 

@@ -13,7 +13,7 @@ from vinecens._core import kernel_times
 
 EVALUATE = """
 import pickle, sys
-from vinecens._copula import simd_level
+from vinecens._models import simd_level
 work = pickle.load(sys.stdin.buffer)
 results = [getattr(model, name)(*arguments) for model, name, arguments in work]
 pickle.dump((simd_level(), results), sys.stdout.buffer)

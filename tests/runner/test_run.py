@@ -6,7 +6,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 import numpy as np
 import pytest
 import vinecens as vc
-from vinecens._copula import check_count
+from vinecens._base import check_count
 from vinecens._runner import Failure, run_tasks
 
 

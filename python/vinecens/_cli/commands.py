@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from vinecens import _fit, _selection, datasets, plot
+from vinecens._base import ModelError
 from vinecens._cli import inputs, vines
 from vinecens._cli.output import Report, check_targets, deliver, records, say
-from vinecens._copula import Vine
-from vinecens._errors import ModelError
+from vinecens._models import Vine
 from vinecens._runner import connect
 from vinecens._study import read_study
 

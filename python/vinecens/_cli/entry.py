@@ -8,10 +8,10 @@ import warnings
 from collections.abc import Collection, Sequence
 from typing import Any
 
+from vinecens._base import AccuracyWarning, ConvergenceWarning, DataError, DataWarning, ModelError
 from vinecens._cli import commands
 from vinecens._cli.output import say
 from vinecens._cli.parser import build_parser
-from vinecens._errors import AccuracyWarning, ConvergenceWarning, DataError, DataWarning, ModelError
 
 BAD_INPUT = 2
 INTERRUPTED = 130

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from vinecens import margins
+from vinecens._base import ModelError
 from vinecens._cli.parser import split
 from vinecens._data import ClusteredData, read
-from vinecens._errors import ModelError
 from vinecens.margins._design import formula_names
 
 _REGRESSIONS: dict[str, Any] = {

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from vinecens._errors import DataError, require
+from vinecens._base import DataError, require
 from vinecens._fit import Fit
 from vinecens._selection import Ranking
 from vinecens._storage import atomic_write

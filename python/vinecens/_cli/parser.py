@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 import vinecens
-from vinecens._copula import simd_level
+from vinecens._models import simd_level
 
 _COLUMNS = "--cluster cow --member quarter --time time --event event"
 _FILE = "FILE [--cluster COLUMN] [--member COLUMN] --time COLUMN --event COLUMN "

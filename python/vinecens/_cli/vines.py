@@ -8,10 +8,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from vinecens._base import ModelError
 from vinecens._cli.inputs import member
-from vinecens._copula import Vine
 from vinecens._data import ClusteredData
-from vinecens._errors import ModelError
+from vinecens._models import Vine
 from vinecens._selection import compare, select
 
 Order = list[str | int]

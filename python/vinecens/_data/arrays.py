@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vinecens._base import DataError
 from vinecens._data import limits
 from vinecens._data.covariates import covariate, fill_absent
 from vinecens._data.frames import frame_table, position, to_column
@@ -14,7 +15,6 @@ from vinecens._data.layouts import Arranged, checked_members
 from vinecens._data.numerals import bad_time, decimal_mark, times
 from vinecens._data.status import no_status, statuses
 from vinecens._data.table import Column
-from vinecens._errors import DataError
 
 
 def arrange_arrays(time: Any, event: Any, members: Any, covariates: Any) -> Arranged:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vinecens._base import DataError, DataWarning, warn
 from vinecens._data.labels import as_text, likeness
 from vinecens._data.numerals import to_number
 from vinecens._data.table import Column, is_missing
-from vinecens._errors import DataError, DataWarning, warn
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 _CODE = re.compile(r"0[0-9]+")  # 007 names something; it does not measure it

@@ -6,10 +6,10 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any
 
+from vinecens._base import DataError
 from vinecens._data import encodings, limits
 from vinecens._data.grid import BATCH, Batch, collect, header_score
 from vinecens._data.table import Table, is_blank
-from vinecens._errors import DataError
 
 _SEPARATORS = ",;\t| "
 _HEAD_BYTES = 1 << 16

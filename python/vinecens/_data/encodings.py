@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from vinecens._base import DataError
 from vinecens._data.table import Column
-from vinecens._errors import DataError
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

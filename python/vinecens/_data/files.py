@@ -14,12 +14,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
+from vinecens._base import DataError, require
 from vinecens._data import limits
 from vinecens._data.delimited import read_delimited
 from vinecens._data.frames import frame_table
 from vinecens._data.table import Column, Table, locate
 from vinecens._data.workbook import read_workbook
-from vinecens._errors import DataError, require
 
 _SIGNATURES = {
     "xlsx": rb"PK\x03\x04",

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from vinecens._base import DataError
 from vinecens._data import limits
 from vinecens._data.table import Column, ColumnBuilder, Table, locate
-from vinecens._errors import DataError
 
 
 def position(index: int) -> str:

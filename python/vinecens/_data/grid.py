@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from operator import itemgetter
 from typing import Any
 
+from vinecens._base import DataError
 from vinecens._data import limits
 from vinecens._data.table import Column, ColumnBuilder, all_filled, count_matches, is_blank, locate
-from vinecens._errors import DataError
 
 Batch = tuple[Sequence[int], Sequence[Sequence[Any]]]
 """The numbers of some rows, as an editor or a spreadsheet shows them, and their cells."""

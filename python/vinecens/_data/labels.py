@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vinecens._base import DataError, DataWarning, warn
 from vinecens._data import limits
 from vinecens._data.numerals import to_number
 from vinecens._data.table import Column, fold, is_missing, listing, quote
-from vinecens._errors import DataError, DataWarning, warn
 
 Label = int | str
 

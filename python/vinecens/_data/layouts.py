@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vinecens._base import DataError
 from vinecens._data import limits
 from vinecens._data.covariates import covariate, fill_absent
 from vinecens._data.labels import Label, cluster_ids, member_labels
 from vinecens._data.numerals import decimal_mark, times
 from vinecens._data.status import check_pairs, statuses
 from vinecens._data.table import Column, Table, listing, quote
-from vinecens._errors import DataError
 
 
 class Arranged(NamedTuple):

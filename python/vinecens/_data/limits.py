@@ -1,6 +1,6 @@
 """The sizes past which data are refused, before memory is spent on them."""
 
-from vinecens._errors import DataError
+from vinecens._base import DataError
 
 MAX_MEMBERS = 32
 MAX_ROWS = 10_000_000

@@ -4,10 +4,10 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import IO, Any, Literal
 
+from vinecens._base import DataError
 from vinecens._data.clustered import ClusteredData
 from vinecens._data.files import file_table
 from vinecens._data.layouts import Long, Wide, is_list
-from vinecens._errors import DataError
 
 
 def read(

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vinecens._base import DataError, DataWarning, warn
 from vinecens._data.numerals import to_number
 from vinecens._data.table import Column, fold, is_missing, listing
-from vinecens._errors import DataError, DataWarning, warn
 
 _WORDS = dict.fromkeys(["true", "t", "yes", "y", "event"], 1.0)
 _WORDS |= dict.fromkeys(["false", "f", "no", "n", "censored"], 0.0)

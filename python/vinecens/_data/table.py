@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from vinecens._errors import DataError
+from vinecens._base import DataError
 
 # What exports leave around a value: spaces, NULs, end-of-file marks, zero-width characters.
 _PADDING = " \t\r\n\x00\x1a\u00a0\u200b\u202f\u3000\ufeff"

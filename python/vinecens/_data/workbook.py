@@ -8,10 +8,10 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
+from vinecens._base import DataError, require
 from vinecens._data import limits
 from vinecens._data.grid import BATCH, Batch, collect, header_score
 from vinecens._data.table import Table, fold, is_blank, listing, locate
-from vinecens._errors import DataError, require
 
 _NO_RESULT = re.compile(rb"</f>(?!<v>[^<])")
 

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from vinecens._copula.arguments import Floats
-from vinecens._copula.control import control
+from vinecens._base import Floats, control
 from vinecens._estimation.maximum import Estimate
 
 

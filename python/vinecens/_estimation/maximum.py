@@ -8,12 +8,21 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vinecens._copula import FAMILIES, Vine
-from vinecens._copula.arguments import Flags, Floats, frozen, observations, tolerance
-from vinecens._copula.control import control
-from vinecens._copula.vine import inaccuracy
-from vinecens._errors import AccuracyWarning, ConvergenceWarning, DataError, warn
+from vinecens._base import (
+    AccuracyWarning,
+    ConvergenceWarning,
+    DataError,
+    Flags,
+    Floats,
+    control,
+    frozen,
+    tolerance,
+    warn,
+)
 from vinecens._estimation.options import check_method, hold, positions
+from vinecens._models import FAMILIES, Vine
+from vinecens._models.arguments import observations
+from vinecens._models.vine import inaccuracy
 from vinecens._storage import Storable
 
 _NAMED = 8  # parameters in one note

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from vinecens._copula import Vine
-from vinecens._copula.arguments import Flags, brief, number, tolerance
-from vinecens._errors import ModelError
+from vinecens._base import Flags, ModelError, brief, number, tolerance
+from vinecens._models import Vine
 
 METHODS = ("global", "sequential")
 

@@ -3,7 +3,7 @@
 import os
 from typing import Any, Self
 
-from vinecens._errors import ModelError
+from vinecens._base import ModelError
 from vinecens._fit.stages import Stages
 from vinecens._inference import checks
 from vinecens._inference.checks import HypothesisTest

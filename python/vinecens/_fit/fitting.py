@@ -5,11 +5,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from vinecens._copula import Vine, require_vine
+from vinecens._base import DataError, DataWarning, warn
 from vinecens._data import ClusteredData
-from vinecens._errors import DataError, DataWarning, warn
 from vinecens._estimation import estimate
 from vinecens._fit.result import Fit
+from vinecens._models import Vine, require_vine
 from vinecens.margins._stage import fit_margins
 
 

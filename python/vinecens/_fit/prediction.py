@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vinecens._errors import ModelError
+from vinecens._base import ModelError
 from vinecens._fit.stages import Stages
 from vinecens._inference.history import History
 from vinecens._inference.prediction import Predictor, implied_taus

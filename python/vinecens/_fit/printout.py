@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from vinecens._copula import Vine
 from vinecens._fit.layout import Block, Table
 from vinecens._fit.report import Report
+from vinecens._models import Vine
 
 _METHODS = {"global": "global maximum likelihood", "sequential": "T1-sequential estimation"}
 _LONGEST_LABEL = 28

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from vinecens._copula import Vine
-from vinecens._errors import ModelError
+from vinecens._base import ModelError
 from vinecens._fit.checks import Checks
 from vinecens._fit.layout import as_html, as_text
 from vinecens._fit.prediction import Prediction
@@ -15,6 +14,7 @@ from vinecens._fit.printout import printout
 from vinecens._fit.report import COLUMNS, Report, fit_notes
 from vinecens._fit.uncertainty import Uncertainty
 from vinecens._inference.sandwich import Sandwich
+from vinecens._models import Vine
 from vinecens._storage import Savable
 from vinecens.margins import FittedMargins
 

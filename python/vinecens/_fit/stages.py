@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from vinecens._base import warn
 from vinecens._data import ClusteredData
-from vinecens._errors import warn
 from vinecens._estimation import Estimate
 from vinecens.margins._stage import StageOne
 

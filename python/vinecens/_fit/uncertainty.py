@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vinecens._base import ConvergenceWarning, ModelError
 from vinecens._data import ClusteredData
-from vinecens._errors import ConvergenceWarning, ModelError
 from vinecens._estimation import Estimate
 from vinecens._fit.stages import Stages
 from vinecens._inference import intervals

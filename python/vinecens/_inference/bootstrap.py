@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vinecens._copula import check_count
+from vinecens._base import check_count
 from vinecens._data import ClusteredData
 from vinecens._estimation import Estimate
 from vinecens._inference.bootstrap_result import Bootstrap

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from vinecens._copula import Vine
 from vinecens._inference import replicates
 from vinecens._inference.intervals import percentile_interval
 from vinecens._inference.sandwich import _MEASURES, Floats, _measure, check_level
+from vinecens._models import Vine
 from vinecens._runner import Failure
 from vinecens._storage import Savable
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from vinecens._base import AccuracyWarning, ConvergenceWarning, ModelError, warn
 from vinecens._data import ClusteredData
-from vinecens._errors import AccuracyWarning, ConvergenceWarning, ModelError, warn
 from vinecens._estimation import Estimate, sensitivity
 from vinecens._inference.intervals import replicate
 from vinecens._inference.sandwich import Floats, influence, regular, solve_information

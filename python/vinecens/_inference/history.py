@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vinecens._base import DataError, DataWarning, ModelError
 from vinecens._data import ClusteredData
-from vinecens._errors import DataError, DataWarning, ModelError
 from vinecens.margins._stage import StageOne, position
 
 Floats = NDArray[np.float64]

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vinecens._copula import check_count
+from vinecens._base import ModelError, check_count
 from vinecens._data import ClusteredData
-from vinecens._errors import ModelError
 from vinecens._estimation import Estimate
 from vinecens._inference.replicates import record, warn_of_failures, warn_of_inaccuracy
 from vinecens._inference.resampling import Resampler, resampler

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from vinecens._copula import Vine
-from vinecens._errors import AccuracyWarning, DataError, ModelError
+from vinecens._base import AccuracyWarning, DataError, ModelError
 from vinecens._inference.history import Floats, History, Times, as_numbers, as_times, common_shape
+from vinecens._models import Vine
 from vinecens.margins._stage import position
 
 _EXACT_MEMBERS = 4  # up to here every term is at most a double integral

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from vinecens._copula import Vine
-from vinecens._errors import AccuracyWarning, ConvergenceWarning, ModelError, warn
+from vinecens._base import AccuracyWarning, ConvergenceWarning, ModelError, warn
 from vinecens._estimation import Estimate
+from vinecens._models import Vine
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,10 +6,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from vinecens._copula import Vine
+from vinecens._base import ModelError
 from vinecens._data import ClusteredData
-from vinecens._errors import ModelError
 from vinecens._estimation import Estimate
+from vinecens._models import Vine
 from vinecens.margins._stage import StageOne
 from vinecens.margins._steps import kaplan_meier
 

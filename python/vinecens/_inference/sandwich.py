@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from vinecens._copula import Vine
+from vinecens._base import ModelError
 from vinecens._data import ClusteredData
-from vinecens._errors import ModelError
 from vinecens._estimation import Estimate, sensitivity
+from vinecens._models import Vine
 from vinecens.margins._stage import StageOne
 
 Floats = NDArray[np.float64]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vinecens._copula import cancellable
+from vinecens._base import cancellable
 from vinecens._runner.outcomes import Failure, describe_error
 
 Task = Callable[[int, np.random.Generator], Any]

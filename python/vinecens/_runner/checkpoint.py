@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from vinecens._errors import DataError
+from vinecens._base import DataError
 from vinecens._runner.outcomes import Failure, is_numeric
 from vinecens._storage import dumps, loads
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-from vinecens._errors import ModelError, require
+from vinecens._base import ModelError, require
 from vinecens._runner.local import LocalPool
 
 # Assumed of an executor that does not tell its size, and at least of a Dask cluster, which

@@ -16,7 +16,7 @@ class Failure(NamedTuple):
 
 def describe_error(error: Exception) -> str:
     """Give the message of a failure. The package's own errors explain themselves."""
-    if type(error).__module__ == "vinecens._errors":
+    if type(error).__module__ == "vinecens._base":
         return str(error)
     return f"{type(error).__name__}: {error}"
 

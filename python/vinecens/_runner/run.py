@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vinecens._copula import generator, resolve_threads
-from vinecens._errors import ModelError
+from vinecens._base import ModelError, generator, resolve_threads
 from vinecens._runner.batch import Batch, Finished, Task, attempt, run_batch, stop_signals
 from vinecens._runner.checkpoint import Checkpoint
 from vinecens._runner.executors import check_executor, open_executor

@@ -5,10 +5,10 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from vinecens._copula import PairCopula, Vine, structure
-from vinecens._copula.pair import as_pair
-from vinecens._copula.structure import Label, Layout
-from vinecens._errors import ModelError
+from vinecens._base import ModelError
+from vinecens._models import PairCopula, Vine, structure
+from vinecens._models.pair import as_pair
+from vinecens._models.structure import Label, Layout
 
 MAX_CANDIDATES = 25_000
 

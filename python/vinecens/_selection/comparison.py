@@ -5,13 +5,12 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from vinecens._copula import PairCopula, Vine, require_vine
-from vinecens._copula.arguments import tolerance
-from vinecens._copula.structure import Layout
+from vinecens._base import DataError, ModelError, tolerance
 from vinecens._data import ClusteredData
-from vinecens._errors import DataError, ModelError
 from vinecens._estimation import check_options
 from vinecens._estimation.options import hold, positions
+from vinecens._models import PairCopula, Vine, require_vine
+from vinecens._models.structure import Layout
 from vinecens._selection.candidates import MAX_CANDIDATES
 from vinecens._selection.jobs import Job, Observations, Run, check_problem, stage_one
 from vinecens._selection.ranking import Ranking, failure, rank

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from vinecens._copula import PairCopula, Vine, structure
-from vinecens._copula.structure import Label, Layout, Slot
+from vinecens._models import PairCopula, Vine, structure
+from vinecens._models.structure import Label, Layout, Slot
 from vinecens._selection import trees
 from vinecens._selection.edges import NARROW, EdgeFitter, Node
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vinecens._copula import FAMILIES, Edge, PairCopula, Vine
-from vinecens._copula.structure import Label, Layout
+from vinecens._models import FAMILIES, Edge, PairCopula, Vine
+from vinecens._models.structure import Label, Layout
 from vinecens._selection.jobs import Job, Result
 from vinecens._selection.ranking import FailedModel
 

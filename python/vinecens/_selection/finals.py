@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vinecens._copula import PairCopula, Vine
 from vinecens._estimation import Estimate
+from vinecens._models import PairCopula, Vine
 from vinecens._selection.drafts import Draft
 from vinecens._selection.edges import NARROW, EdgeFitter, Node
 from vinecens._selection.jobs import Job, Steps

@@ -9,12 +9,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vinecens._copula import Vine, resolve_threads
-from vinecens._copula.arguments import Flags, Floats, frozen
-from vinecens._copula.structure import Label
+from vinecens._base import (
+    DataError,
+    DataWarning,
+    Flags,
+    Floats,
+    ModelError,
+    frozen,
+    resolve_threads,
+    warn,
+)
 from vinecens._data import ClusteredData
-from vinecens._errors import DataError, DataWarning, ModelError, warn
 from vinecens._estimation import Estimate, maximise
+from vinecens._models import Vine
+from vinecens._models.structure import Label
 from vinecens._runner import run_tasks
 from vinecens.margins._stage import StageOne, fit_margins
 

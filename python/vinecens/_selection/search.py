@@ -6,12 +6,11 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from vinecens._copula import FAMILIES, PairCopula, Vine, check_count
-from vinecens._copula.arguments import number, tolerance
-from vinecens._copula.pair import ROTATIONS, as_pair
+from vinecens._base import ModelError, check_count, number, tolerance
 from vinecens._data import ClusteredData
-from vinecens._errors import ModelError
 from vinecens._estimation import check_options
+from vinecens._models import FAMILIES, PairCopula, Vine
+from vinecens._models.pair import ROTATIONS, as_pair
 from vinecens._selection.candidates import pair_list
 from vinecens._selection.drafts import grow
 from vinecens._selection.edges import EdgeFitter

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from vinecens._errors import DataError
+from vinecens._base import DataError
 from vinecens._storage.atomic import atomic_write
 from vinecens._storage.codec import Decoder, Encoder, Storable
 

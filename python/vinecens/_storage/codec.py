@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from vinecens._errors import ModelError
+from vinecens._base import ModelError
 
 _CLASSES: dict[str, type["Storable"]] = {}
 _KINDS: dict[type, str] = {}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vinecens._errors import ModelError
+from vinecens._base import ModelError
 from vinecens._study import laws
 from vinecens._study.covariates import draw_covariates
 from vinecens._study.sampler import quantiles

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vinecens._errors import ModelError
+from vinecens._base import ModelError
 from vinecens._study.laws import per_member
 
 Tables = dict[str, NDArray[Any]]

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from vinecens._copula import PairCopula, Vine, check_count
-from vinecens._errors import DataError, ModelError
+from vinecens._base import DataError, ModelError, check_count
+from vinecens._models import PairCopula, Vine
 from vinecens._study.censoring import censoring_scale
 from vinecens._study.result import Study
 from vinecens._study.run import DEFAULT_MARGINS, run_study

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from vinecens._errors import ModelError
+from vinecens._base import ModelError
 from vinecens.margins._base import Columns, Curve, Floats
 from vinecens.margins._design import Design
 from vinecens.margins._external import Known, _takes_covariates, survival_method

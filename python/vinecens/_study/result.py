@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from vinecens._copula import Vine
 from vinecens._inference import replicates
+from vinecens._models import Vine
 from vinecens._storage import Savable
 from vinecens.margins._base import Flags, Floats
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from vinecens._copula import Vine, check_count
-from vinecens._errors import ModelError
+from vinecens._base import ModelError, check_count
 from vinecens._estimation import check_options, estimate
 from vinecens._inference.replicates import record, warn_of_failures, warn_of_inaccuracy
+from vinecens._models import Vine
 from vinecens._runner import FATAL, Outcomes, describe_error, run_tasks
 from vinecens._study.laws import is_single
 from vinecens._study.result import Arm, FailedFit, Study

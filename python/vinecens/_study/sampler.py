@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from vinecens._copula import Vine
+from vinecens._base import ModelError
 from vinecens._data import ClusteredData
-from vinecens._errors import ModelError
+from vinecens._models import Vine
 from vinecens._study.covariates import Tables, draw_covariates
 from vinecens.margins._base import Curve, Floats
 

@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from vinecens._copula import Vine, check_count, generator
+from vinecens._base import ModelError, check_count, generator
 from vinecens._data import ClusteredData
-from vinecens._errors import ModelError
+from vinecens._models import Vine
 from vinecens._storage import Savable
 from vinecens._study import laws
 from vinecens._study.covariates import check_covariate, draw_covariates

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vinecens._base import DataError
 from vinecens._data import ClusteredData
-from vinecens._errors import DataError
 from vinecens._storage import Storable
 
 Floats = NDArray[np.float64]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vinecens._errors import ModelError, require
+from vinecens._base import ModelError, require
 from vinecens.margins._base import (
     Coefficient,
     Columns,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vinecens._errors import DataError, ModelError, require
+from vinecens._base import DataError, ModelError, require
 from vinecens.margins._base import Columns, Floats, Indices, Record
 
 _NAME = r"(?:[^\W\d][\w.]*|`[^`]+`)"

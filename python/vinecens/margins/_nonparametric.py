@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vinecens._errors import DataError, ModelError
+from vinecens._base import DataError, ModelError
 from vinecens.margins._base import (
     Columns,
     Curve,

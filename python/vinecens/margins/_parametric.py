@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from vinecens._errors import DataError
+from vinecens._base import DataError
 from vinecens.margins._base import Coefficient, Columns, Curve, Floats, Sample, Solution
 from vinecens.margins._design import NO_COVARIATES, Design
 from vinecens.margins._laws import LAWS, Law

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from vinecens._errors import DataError, ModelError
+from vinecens._base import DataError, ModelError
 from vinecens.margins._base import Coefficient, Floats, Model, Sample
 from vinecens.margins._design import Design, FormulaDesign, formula_names, is_plain, right_side
 

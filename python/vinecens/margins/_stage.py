@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from vinecens._base import DataError, ModelError
 from vinecens._data import ClusteredData
-from vinecens._errors import DataError, ModelError
 from vinecens.margins._base import Curve, Flags, Floats, Model, Record, Sample
 from vinecens.margins._external import KnownModel, UserModel, survival_method
 from vinecens.margins._nonparametric import ECDF, KaplanMeier

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from vinecens._errors import ModelError, require
+from vinecens._base import ModelError, require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vinecens._base import ModelError
 from vinecens._data import ClusteredData
-from vinecens._errors import ModelError
 from vinecens._fit import Fit
 from vinecens.margins._base import Curve, Floats
 from vinecens.margins._steps import kaplan_meier as product_limit

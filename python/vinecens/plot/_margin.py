@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from vinecens._copula import Vine
+from vinecens._models import Vine
 
 _RTOL = 1e-3  # finer than a line is wide
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vinecens._copula import Vine
+from vinecens._base import ModelError
 from vinecens._data import ClusteredData
-from vinecens._errors import ModelError
 from vinecens._fit import Fit
+from vinecens._models import Vine
 from vinecens.margins._stage import fit_margins
 from vinecens.plot._canvas import GREY, PLAIN, colour, expect, member_pairs, panels, shared_legend
 from vinecens.plot._margin import pair_margin

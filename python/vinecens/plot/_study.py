@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from vinecens._errors import ModelError
+from vinecens._base import ModelError
 from vinecens._study import Study
 from vinecens.plot import _canvas as canvas
 from vinecens.plot._canvas import PLAIN, colour

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vinecens._copula import Vine, check_count
+from vinecens._base import check_count
 from vinecens._fit import Fit
+from vinecens._models import Vine
 from vinecens.plot._canvas import GREY, PLAIN, colour, expect, panels
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ use pyo3::prelude::*;
 
 use crate::{Control, Error, Result};
 
-pyo3::import_exception!(vinecens._errors, DataError);
-pyo3::import_exception!(vinecens._errors, ModelError);
+pyo3::import_exception!(vinecens._base.errors, DataError);
+pyo3::import_exception!(vinecens._base.errors, ModelError);
 
 pub(super) type Floats<'py> = PyReadonlyArrayDyn<'py, f64>;
 pub(super) type Flags<'py> = PyReadonlyArrayDyn<'py, bool>;

@@ -14,6 +14,11 @@ pub(crate) trait Job {
 #[cfg(target_arch = "x86_64")]
 const X86: bool = option_env!("VINECENS_BUILD_PORTABLE").is_none();
 
+/// A build with this variable set has the AVX2 kernels alone. It suits work on the engine, on a
+/// processor that has them, and must not be distributed.
+const AVX2_ONLY: bool =
+    cfg!(target_arch = "x86_64") && option_env!("VINECENS_BUILD_AVX2").is_some();
+
 /// An instruction set that this CPU has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Level(Kind);
@@ -33,7 +38,7 @@ impl Level {
     /// Every level of this CPU, slowest first.
     pub fn available() -> Vec<Self> {
         let detected = [
-            (Kind::Portable, true),
+            (Kind::Portable, !AVX2_ONLY),
             #[cfg(target_arch = "aarch64")]
             (Kind::Neon, true),
             #[cfg(target_arch = "x86_64")]
@@ -44,7 +49,9 @@ impl Level {
             #[cfg(target_arch = "x86_64")]
             (
                 Kind::Avx512,
-                X86 && is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq"),
+                X86 && !AVX2_ONLY
+                    && is_x86_feature_detected!("avx512f")
+                    && is_x86_feature_detected!("avx512dq"),
             ),
         ];
         detected.into_iter().filter(|(_, present)| *present).map(|(kind, _)| Self(kind)).collect()
@@ -82,13 +89,14 @@ impl Level {
             )
         }
         match self.0 {
+            Kind::Portable if AVX2_ONLY => unreachable!("such a build needs AVX2"),
             Kind::Portable => on::<array::Portable, J>(job),
             #[cfg(target_arch = "aarch64")]
             Kind::Neon => on::<array::Neon, J>(job),
             #[cfg(target_arch = "x86_64")]
             Kind::Avx2 if X86 => on::<super::x86::Avx2, J>(job),
             #[cfg(target_arch = "x86_64")]
-            Kind::Avx512 if X86 => on::<super::x86::Avx512, J>(job),
+            Kind::Avx512 if X86 && !AVX2_ONLY => on::<super::x86::Avx512, J>(job),
             #[cfg(target_arch = "x86_64")]
             Kind::Avx2 | Kind::Avx512 => unreachable!("such a build offers no x86 level"),
         }

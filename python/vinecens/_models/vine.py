@@ -7,12 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vinecens import _core
-from vinecens._copula import arguments, peer, structure
-from vinecens._copula.arguments import Floats, frozen
-from vinecens._copula.control import control
-from vinecens._copula.pair import PairCopula
-from vinecens._copula.structure import Edge, Label, Layout
-from vinecens._errors import AccuracyWarning, ModelError, warn
+from vinecens._base import (
+    AccuracyWarning,
+    Floats,
+    ModelError,
+    brief,
+    check_count,
+    control,
+    floats,
+    frozen,
+    generator,
+    tolerance,
+    warn,
+)
+from vinecens._models import arguments, peer, structure
+from vinecens._models.pair import PairCopula
+from vinecens._models.structure import Edge, Label, Layout
 from vinecens._storage import Savable
 
 _EDGES_SHOWN = 45
@@ -168,8 +178,8 @@ class Vine(Savable, kind="vine"):
 
     def simulate(self, n: int, *, rng: Any = None, threads: int | None = None) -> Floats:
         """Draw `n` rows, strictly between 0 and 1. `rng` is a seed or a generator."""
-        count = arguments.check_count(n, "n", least=0)
-        return self._simulate(count, arguments.generator(rng), threads)
+        count = check_count(n, "n", least=0)
+        return self._simulate(count, generator(rng), threads)
 
     def rosenblatt(self, u: ArrayLike, *, threads: int | None = None) -> Floats:
         """Map draws from the vine, of shape (n, d), to independent uniforms.
@@ -296,11 +306,11 @@ class Vine(Savable, kind="vine"):
         return np.stack(measures, axis=1).reshape(*outer, len(measures), 3)
 
     def _flat(self, params: ArrayLike) -> Floats:
-        values = arguments.floats(params, "params", ModelError)
+        values = floats(params, "params", ModelError)
         if values.ndim > 1 or values.size != self._layout.spans[-1].stop:
             raise ModelError(
-                f"params is {arguments.brief(params)}, but the vine takes a flat list of "
-                f"{len(self.param_names)}: {arguments.brief(self.param_names)}."
+                f"params is {brief(params)}, but the vine takes a flat list of "
+                f"{len(self.param_names)}: {brief(self.param_names)}."
             )
         return values if values.ndim else values[None]
 
@@ -322,7 +332,7 @@ class Vine(Savable, kind="vine"):
         self, u: ArrayLike, event: ArrayLike, rtol: float | None, scores: bool, threads: int | None
     ) -> tuple[Floats, Floats, bool, Floats, int]:
         data = arguments.observations(u, event, self.members)
-        return self._ready().terms(*data, arguments.tolerance(rtol), scores, control(threads))
+        return self._ready().terms(*data, tolerance(rtol), scores, control(threads))
 
     def _terms(
         self,

@@ -178,3 +178,6 @@ def markov():
         ratio = seconds / (d - 1) / (base / 7)
         work = f"Markov chain, n = 500, 50% censored, d = {d}"
         yield Row(work, show(seconds), f"d = 8: {show(base)}", ratio, "x per edge", ("<=", 1.5))
+
+
+GROUPS = (loglik, clayton, gradient, nodes, complete, families, simd, size, markov)

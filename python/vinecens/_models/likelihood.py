@@ -8,10 +8,9 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from vinecens import _core
-from vinecens._copula.arguments import Floats, frozen, observations, tolerance
-from vinecens._copula.control import control
-from vinecens._copula.vine import Vine, inaccuracy, require_vine
-from vinecens._errors import AccuracyWarning, warn
+from vinecens._base import AccuracyWarning, Floats, control, frozen, tolerance, warn
+from vinecens._models.arguments import observations
+from vinecens._models.vine import Vine, inaccuracy, require_vine
 
 
 class Likelihood:

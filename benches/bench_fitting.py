@@ -211,3 +211,19 @@ def startup():
     )
     work = "`import vinecens`, without pandas or matplotlib"
     yield costs(work, ours, "numpy and scipy.optimize", theirs, 1.3)
+
+
+GROUPS = (
+    fit,
+    stages,
+    errors,
+    models,
+    bootstrap,
+    study,
+    sequential,
+    threads,
+    wide,
+    memory,
+    python,
+    startup,
+)

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from numbers import Integral
 from pathlib import Path
 
-from vinecens._errors import ModelError
+from vinecens._base.errors import ModelError
 
 Poll = Callable[[], None]
 

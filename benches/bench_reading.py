@@ -63,3 +63,6 @@ def files():
         cells = f"{used:.0f} MB", f"{against}: {base:.0f} MB"
         yield Row(name, *cells, used / base, "x the memory", ("<=", 1.5))
     yield costs("That refusal, time", swapped, "reading it", whole, 1.5)
+
+
+GROUPS = (files,)

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from vinecens._copula.pair import FAMILIES, PairCopula
-from vinecens._copula.structure import Edge, Slot
-from vinecens._errors import ModelError, require
+from vinecens._base import ModelError, require
+from vinecens._models.pair import FAMILIES, PairCopula
+from vinecens._models.structure import Edge, Slot
 
 _THEIR_NAMES = {"independence": "indep"}
 _OUR_NAMES = {theirs: ours for ours, theirs in _THEIR_NAMES.items()}

@@ -8,9 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vinecens import _core
-from vinecens._copula.arguments import Floats, brief, check_count, floats, generator, inside, number
-from vinecens._copula.control import control
-from vinecens._errors import DataError, ModelError
+from vinecens._base import (
+    DataError,
+    Floats,
+    ModelError,
+    brief,
+    check_count,
+    control,
+    floats,
+    generator,
+    number,
+)
+from vinecens._models.arguments import inside
 
 
 class Family(NamedTuple):

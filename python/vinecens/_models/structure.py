@@ -10,10 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vinecens._copula.arguments import Floats, brief, frozen
-from vinecens._copula.pair import FAMILIES, PairCopula, as_pair
+from vinecens._base import Floats, ModelError, brief, frozen
 from vinecens._core import MAX_MEMBERS
-from vinecens._errors import ModelError
+from vinecens._models.pair import FAMILIES, PairCopula, as_pair
 
 Label = str | int
 # An edge's first and second argument and its conditioning set, as column positions.
