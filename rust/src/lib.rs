@@ -22,11 +22,14 @@
 //! # Ok::<(), vinecens::Error>(())
 //! ```
 
+mod archimedean;
 mod control;
 mod error;
 mod estimate;
+mod factor;
 mod likelihood;
 mod linalg;
+mod optimise;
 mod pair;
 #[cfg(feature = "python")]
 mod python;

@@ -1,0 +1,1 @@
+//! Exchangeable and nested Archimedean copulas.

@@ -1,0 +1,1 @@
+//! A quasi-Newton search within bounds, for any objective.
