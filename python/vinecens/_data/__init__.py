@@ -1,7 +1,7 @@
 """Clustered event times, from arrays, frames and files."""
 
-from vinecens._data.clustered import ClusteredData
+from vinecens._data.clustered import ClusteredData, data_of, times_of
 from vinecens._data.limits import MAX_MEMBERS
 from vinecens._data.reading import read
 
-__all__ = ["MAX_MEMBERS", "ClusteredData", "read"]
+__all__ = ["MAX_MEMBERS", "ClusteredData", "data_of", "read", "times_of"]

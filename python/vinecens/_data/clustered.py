@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vinecens._base import Roster, Times
 from vinecens._data.arrays import arrange_arrays
+from vinecens._data.covariates import fill_absent
 from vinecens._data.frames import frame_table
 from vinecens._data.labels import Label
 from vinecens._data.layouts import Long, Wide
@@ -296,6 +298,27 @@ class ClusteredData(Storable, kind="data"):
         if any(array.shape != shape for array in arrays):
             raise ValueError("the data's arrays differ in shape")
         return cls._trusted(**state)
+
+
+def times_of(data: ClusteredData) -> Times:
+    """Give the data row by row."""
+    roster = Roster.from_mask(~np.isnan(data.time))
+    left = roster.from_grid(data.time)
+    right = np.where(roster.from_grid(data.event), left, np.inf)
+    covariates = {name: roster.from_grid(grid) for name, grid in data.covariates.items()}
+    return Times(roster, left, right, data.members, covariates, ids=data._clusters)
+
+
+def data_of(times: Times) -> ClusteredData:
+    """Wrap times that are known to be valid, without checking them."""
+    roster = times.roster
+    covariates = {
+        name: fill_absent(roster.to_grid(values, "" if values.dtype.kind == "U" else np.nan))
+        for name, values in times.covariates.items()
+    }
+    time = roster.to_grid(times.time, np.nan)
+    event = roster.to_grid(times.event, False)
+    return ClusteredData._trusted(time, event, times.members, covariates, times.ids)
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:
