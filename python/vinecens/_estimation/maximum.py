@@ -21,7 +21,7 @@ from vinecens._base import (
 )
 from vinecens._estimation.options import check_method, hold, positions
 from vinecens._models import FAMILIES, Vine
-from vinecens._models.arguments import observations
+from vinecens._models.arguments import grids
 from vinecens._models.vine import inaccuracy
 from vinecens._storage import Storable
 
@@ -76,7 +76,7 @@ class Estimate(Storable, kind="estimate"):
 
     def refit(self, u: Floats, event: Flags, *, threads: int | None = None) -> "Estimate":
         """Estimate the same model, by the same method, from other data."""
-        data = observations(u, event, self.vine.members)
+        data = grids(u, event, self.vine.members)
         return maximise(*data, self.vine, self.free, self.method, self.rtol, threads)
 
     def notes(self) -> list[tuple[type[Warning], str]]:
@@ -139,7 +139,7 @@ class Estimate(Storable, kind="estimate"):
         shapes = {found.free.shape, found.at_bound.shape, found.unidentified.shape}
         if found.vine.params is None or shapes != {found.vine.params.shape}:
             raise ValueError("an estimate's flags do not match its parameters")
-        observations(found.u, found.event, found.vine.members)
+        grids(found.u, found.event, found.vine.members)
         return found
 
 
@@ -156,7 +156,7 @@ def estimate(
     """Fit a vine to observations on the copula's scale, with the options of `fit`. Never warns."""
     check_method(method)
     held, free = hold(vine, positions(vine, fixed))
-    data = observations(u, event, vine.members)
+    data = grids(u, event, vine.members)
     return maximise(*data, held, free, method, tolerance(rtol), threads)
 
 

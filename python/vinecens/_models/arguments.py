@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from vinecens._base import DataError, Flags, Floats, floats
+from vinecens._base import DataError, Flags, Floats, Observations, floats
 
 
 def points(value: Any, members: Sequence[Any], name: str) -> Floats:
@@ -13,7 +13,7 @@ def points(value: Any, members: Sequence[Any], name: str) -> Floats:
     array = floats(value, name)
     if array.shape[-1:] != (len(members),):
         raise DataError(
-            f"{name} has the shape {array.shape}, but the vine has {len(members)} members. Give "
+            f"{name} has the shape {array.shape}, but the model has {len(members)} members. Give "
             f"a row per cluster, and a column for each of {list(members)}."
         )
     names = _names(value, members)
@@ -29,15 +29,54 @@ def _names(value: Any, members: Sequence[Any]) -> list[str] | None:
     return names if named else None
 
 
-def observations(u: Any, event: Any, members: Sequence[Any]) -> tuple[Floats, Flags]:
-    """Give `u` and `event` as (n, d) arrays."""
-    values = points(u, members, "u")
-    named = [names for value in (u, event) if (names := _names(value, members))]
+def observations(u: Any, event: Any, lower: Any, members: Sequence[Any] | None) -> Observations:
+    """Give what users pass as (n, d) arrays. Without `members`, any number of columns will do."""
+    if members is None:
+        members = _own_members(u)
+    values, flags = grids(u, event, members)
+    if lower is None:
+        return Observations.from_grids(values, flags)
+    ends = np.atleast_2d(points(lower, members, "lower"))
+    _require_same_order({"u": u, "lower": lower}, members)
+    if ends.shape != values.shape:
+        raise DataError(
+            f"u has the shape {values.shape} and lower the shape {ends.shape}. Give both as "
+            f"(clusters, {len(members)})."
+        )
+    ends = np.where(flags, 0.0, ends)  # a point has no range
+    wrong = ~((ends >= 0) & (ends <= values)) & ~np.isnan(values) & (values >= 0)
+    if wrong.any():
+        row, column = np.argwhere(wrong)[0]
+        raise DataError(
+            f"lower is {ends[row, column]:g} in row {row}, member {members[column]!r}, where u is "
+            f"{values[row, column]:g}. Give a value from 0 to u: u is the survival function at "
+            "the start of the interval, and lower at its end."
+        )
+    return Observations.from_grids(values, flags, ends if ends.any() else None)
+
+
+def _own_members(u: Any) -> Sequence[Any]:
+    """Give the names of a frame's columns, or the positions of an array's."""
+    names = list(getattr(u, "column_names", getattr(u, "columns", ())))
+    if names and all(isinstance(x, str) for x in names) and len(set(names)) == len(names):
+        return names
+    shape = floats(u, "u").shape
+    return range(shape[-1] if shape else 1)
+
+
+def _require_same_order(arrays: dict[str, Any], members: Sequence[Any]) -> None:
+    named = [names for value in arrays.values() if (names := _names(value, members))]
     if len(named) == 1 and named[0] != list(members):
         raise DataError(
-            f"one of u and event has the columns {named[0]}, and the other does not name the "
-            f"members. Name the columns of both, or put both in the order {list(members)}."
+            f"one of {' and '.join(arrays)} has the columns {named[0]}, and the other does not "
+            f"name the members. Name the columns of both, or put both in the order {list(members)}."
         )
+
+
+def grids(u: Any, event: Any, members: Sequence[Any]) -> tuple[Floats, Flags]:
+    """Give `u` and `event` as (n, d) arrays."""
+    values = points(u, members, "u")
+    _require_same_order({"u": u, "event": event}, members)
     if type(event) is np.ndarray and event.dtype == np.bool_:
         status = np.ascontiguousarray(event)
     else:

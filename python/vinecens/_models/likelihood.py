@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from vinecens import _core
 from vinecens._base import AccuracyWarning, Floats, control, frozen, tolerance, warn
-from vinecens._models.arguments import observations
+from vinecens._models.arguments import grids
 from vinecens._models.vine import Vine, inaccuracy, require_vine
 
 
@@ -47,7 +47,7 @@ class Likelihood:
         threads: int | None = None,
     ) -> None:
         self._vine = require_vine(vine)
-        values, flags = map(frozen, observations(u, event, vine.members))
+        values, flags = map(frozen, grids(u, event, vine.members))
         self._data = values, flags
         self._rtol, self._threads, self._error = tolerance(rtol), threads, math.nan
         self._engine = _core.Likelihood(vine._engine, values, flags, self._rtol, control(threads))

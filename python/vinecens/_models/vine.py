@@ -331,7 +331,7 @@ class Vine(Savable, kind="vine"):
     def _evaluate(
         self, u: ArrayLike, event: ArrayLike, rtol: float | None, scores: bool, threads: int | None
     ) -> tuple[Floats, Floats, bool, Floats, int]:
-        data = arguments.observations(u, event, self.members)
+        data = arguments.grids(u, event, self.members)
         return self._ready().terms(*data, tolerance(rtol), scores, control(threads))
 
     def _terms(
