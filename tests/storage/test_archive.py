@@ -12,19 +12,14 @@ import numpy as np
 import pytest
 import vinecens as vc
 from scipy import stats
-from vinecens._storage import Savable, atomic_write, dumps, fingerprint, loads
+from vinecens._storage import Savable, atomic_write, dumps, fingerprint, loads, schemas
+
+schemas.SCHEMAS["test box"] = "content"
 
 
 class Box(Savable, kind="test box"):
     def __init__(self, content):
         self.content = content
-
-    def _state(self):
-        return {"content": self.content}
-
-    @classmethod
-    def _from_state(cls, state):
-        return cls(state["content"])
 
 
 def edited(content, change):
@@ -139,7 +134,7 @@ def test_no_changed_byte_changes_the_result_silently():
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"version": 2}, r"version 2, from a newer.*Upgrade"),
+        ({"version": 99}, r"version 99, from a newer.*Upgrade"),
         ({"version": "1"}, "damaged"),
         ({"format": "other"}, "not a result saved by vinecens"),
         ({"objects": {}}, "damaged"),

@@ -6,15 +6,18 @@ import json
 import os
 import zipfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
+
+import numpy as np
 
 from vinecens._base import DataError
 from vinecens._storage.atomic import atomic_write
 from vinecens._storage.codec import Decoder, Encoder, Storable
+from vinecens._storage.schemas import VERSION
 
 FORMAT = "vinecens"
-VERSION = 1
 _MANIFEST = "manifest.json"
 
 
@@ -107,8 +110,13 @@ def _unpack(stream: BinaryIO, name: str) -> Any:
     with _reporting_damage(name):
         if type(version) is not int or version < 1:
             raise ValueError(f"its format version is {version!r}")
-        decoder = Decoder(manifest["objects"], lambda key: archive.read(f"arrays/{key}.npy"))
+        decoder = Decoder(manifest["objects"], partial(_read_array, archive), version)
         return decoder.decode(manifest["root"])
+
+
+def _read_array(archive: zipfile.ZipFile, key: str) -> Any:
+    content = io.BytesIO(archive.read(f"arrays/{key}.npy"))
+    return np.lib.format.read_array(content, allow_pickle=False)
 
 
 @contextlib.contextmanager

@@ -4,47 +4,60 @@ import hashlib
 import io
 import json
 import math
-import pickle
-import sys
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from vinecens._base import ModelError
+from vinecens._storage.distributions import build_distribution, describe_distribution
+from vinecens._storage.schemas import SCHEMAS, VERSION, fields
+from vinecens._storage.upgrades import Stored, upgrade
 
 _CLASSES: dict[str, type["Storable"]] = {}
 _KINDS: dict[type, str] = {}
+_ATTRIBUTES: dict[type, dict[str, str]] = {}
 _ARRAY_KINDS = "biufU"
 
 
 class Storable:
     """Base of the objects that can be part of a saved file.
 
-    A subclass registers with ``class X(Storable, kind="x")``. The kind and the keys of its
-    state are part of the file format. A class without a kind of its own cannot be saved,
-    because loading it as its parent would change its behaviour.
+    A subclass registers with ``class X(Storable, kind="x")``, and `schemas` lists the fields of
+    that kind. By default each field is the attribute and the constructor's keyword of the same
+    name. ``attributes={"field": "attribute"}`` names those that differ; a class that needs more
+    overrides `_state` and `_from_state`.
+
+    A class without a kind of its own cannot be saved, because loading it as its parent would
+    change its behaviour.
     """
 
     __slots__ = ()
 
-    def __init_subclass__(cls, *, kind: str | None = None, **options: Any) -> None:
+    def __init_subclass__(
+        cls, *, kind: str | None = None, attributes: Mapping[str, str] | None = None, **options: Any
+    ) -> None:
         super().__init_subclass__(**options)
-        if kind is not None:
-            holder = _CLASSES.get(kind, cls)
-            if (holder.__module__, holder.__name__) != (cls.__module__, cls.__name__):
-                raise TypeError(f"the kind {kind!r} already belongs to {holder.__name__}")
-            _CLASSES[kind] = cls
-            _KINDS[cls] = kind
+        if kind is None:
+            return
+        if kind not in SCHEMAS:
+            raise TypeError(f"the kind {kind!r} has no entry in _storage/schemas.py")
+        holder = _CLASSES.get(kind, cls)
+        if (holder.__module__, holder.__name__) != (cls.__module__, cls.__name__):
+            raise TypeError(f"the kind {kind!r} already belongs to {holder.__name__}")
+        _CLASSES[kind] = cls
+        _KINDS[cls] = kind
+        _ATTRIBUTES[cls] = {name: (attributes or {}).get(name, name) for name in fields(kind)}
 
     def _state(self) -> dict[str, Any]:
-        """Return what `_from_state` needs to rebuild the object."""
-        raise NotImplementedError
+        """Return the value of each field of the kind's schema."""
+        return {name: getattr(self, own) for name, own in _ATTRIBUTES[type(self)].items()}
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
-        """Rebuild an object. Arrays arrive read-only."""
-        raise NotImplementedError
+        """Rebuild an object from the fields of the current version. Arrays arrive read-only."""
+        return cls(**{own: state[name] for name, own in _ATTRIBUTES[cls].items()})
 
 
 class Encoder:
@@ -77,7 +90,7 @@ class Encoder:
             return {"tuple": [self.encode(item) for item in value]}
         if isinstance(value, Mapping):
             return {"dict": [[self.encode(key), self.encode(item)] for key, item in value.items()]}
-        description = _describe_distribution(value)
+        description = describe_distribution(value)
         if description is not None:
             return {"distribution": [self.encode(part) for part in description]}
         return self._foreign(value)
@@ -88,18 +101,25 @@ class Encoder:
         buffer = io.BytesIO()
         np.save(buffer, array, allow_pickle=False)
         content = buffer.getvalue()
-        name = _digest(content)
+        name = digest(content)
         self.arrays[name] = content
         return {"array": name}
 
     def _object(self, value: Storable) -> Any:
         if type(value) not in _KINDS:
             return self._foreign(value)
-        state = {key: self.encode(item) for key, item in value._state().items()}
-        entry = {"kind": _KINDS[type(value)], "state": state}
-        name = _digest(json.dumps(entry).encode())
+        kind = _KINDS[type(value)]
+        state = self._fields(kind, value._state())
+        entry = {"kind": kind, "state": {name: self.encode(item) for name, item in state.items()}}
+        name = digest(json.dumps(entry).encode())
         self.objects[name] = entry
         return {"object": name}
+
+    def _fields(self, kind: str, state: dict[str, Any]) -> dict[str, Any]:
+        """Put a state in its schema's order. One that has other fields is a fault in its class."""
+        if set(state) != set(fields(kind)):
+            raise TypeError(f"the schema of {kind!r} has {fields(kind)}, not {list(state)}")
+        return {name: state[name] for name in fields(kind)}
 
     def _foreign(self, value: Any) -> Any:
         raise ModelError(
@@ -110,17 +130,33 @@ class Encoder:
 
 
 class Decoder:
-    """The inverse of `Encoder`. Builds only registered classes and scipy's distributions."""
+    """The inverse of `Encoder`, for a file of any `version` so far.
 
-    def __init__(self, objects: dict[str, Any], read_array: Callable[[str], bytes]) -> None:
+    It reads the file into plain values and `Stored` objects, upgrades those version by version,
+    and only then builds anything: registered classes and scipy's distributions, and no more.
+    """
+
+    def __init__(
+        self,
+        objects: dict[str, Any],
+        read_array: Callable[[str], "np.ndarray[Any, Any]"],
+        version: int,
+    ) -> None:
         self._objects = objects
         self._read_array = read_array
-        self._built: dict[tuple[str, str], Any] = {}
+        self._version = version
+        self._parts: dict[tuple[str, str], Any] = {}
 
     def decode(self, code: Any) -> Any:
         """Return the value whose JSON form is `code`."""
+        value = self._read(code)
+        for version in range(self._version + 1, VERSION + 1):
+            value = _convert(value, partial(upgrade, version=version), {})
+        return _convert(value, _build, {})
+
+    def _read(self, code: Any) -> Any:
         if isinstance(code, list):
-            return [self.decode(item) for item in code]
+            return [self._read(item) for item in code]
         if not isinstance(code, dict):
             return code
         ((tag, content),) = code.items()
@@ -128,86 +164,52 @@ class Decoder:
             case "float":
                 return float(content)
             case "tuple":
-                return tuple(self.decode(content))
+                return tuple(self._read(content))
             case "dict":
-                return dict(self.decode(content))
+                return dict(self._read(content))
             case "distribution":
-                return _build_distribution(*self.decode(content))
+                return build_distribution(*self._read(content))
             case "array" | "object":
-                if (tag, content) not in self._built:
-                    build = self._array if tag == "array" else self._object
-                    self._built[tag, content] = build(content)
-                return self._built[tag, content]
+                if (tag, content) not in self._parts:
+                    read = self._array if tag == "array" else self._object
+                    self._parts[tag, content] = read(content)
+                return self._parts[tag, content]
         raise ValueError(f"unknown type of value {tag!r}")
 
     def _array(self, name: str) -> Any:
-        array = np.lib.format.read_array(io.BytesIO(self._read_array(name)), allow_pickle=False)
+        array = self._read_array(name)
         if array.dtype.kind not in _ARRAY_KINDS:
             raise ValueError(f"an array of {array.dtype}")
         array.flags.writeable = False
         return array
 
-    def _object(self, name: str) -> Storable:
+    def _object(self, name: str) -> Stored:
         entry = self._objects[name]
-        if entry["kind"] not in _CLASSES:
-            raise ValueError(f"unknown kind of object {entry['kind']!r}")
-        state = {key: self.decode(item) for key, item in entry["state"].items()}
-        return _CLASSES[entry["kind"]]._from_state(state)
+        return Stored(entry["kind"], {key: self._read(x) for key, x in entry["state"].items()})
 
 
-class _Fingerprinter(Encoder):
-    """Also accepts users' own objects: their pickles are hashed, and never loaded."""
-
-    def _foreign(self, value: Any) -> Any:
-        buffer = io.BytesIO()
-        try:
-            _StablePickler(buffer, protocol=5).dump(value)
-        except Exception as error:
-            raise ModelError(
-                f"a checkpoint must recognise its inputs, but an object of type "
-                f"{type(value).__qualname__} cannot be pickled ({error}). Define its class at "
-                "the top level of a module, or run without a checkpoint."
-            ) from error
-        return {"foreign": _digest(buffer.getvalue())}
+def _convert(value: Any, change: Callable[[Stored], Any], done: dict[Stored, Any]) -> Any:
+    """Apply `change` once to every stored object in a value, to its parts before itself."""
+    if isinstance(value, Stored):
+        if value not in done:
+            done[value] = change(Stored(value.kind, _convert(value.state, change, done)))
+        return done[value]
+    if isinstance(value, list | tuple):
+        return type(value)(_convert(item, change, done) for item in value)
+    if isinstance(value, dict):
+        return {key: _convert(item, change, done) for key, item in value.items()}
+    return value
 
 
-class _StablePickler(pickle.Pickler):
-    def persistent_id(self, obj: Any) -> str | None:
-        # A scipy distribution carries NumPy's global generator, which differs by process.
-        return "generator" if isinstance(obj, np.random.RandomState) else None
+def _build(stored: Stored) -> Storable:
+    if stored.kind not in _CLASSES:
+        raise ValueError(f"unknown kind of object {stored.kind!r}")
+    expected = fields(stored.kind)
+    if set(stored.state) != set(expected):
+        raise ValueError(f"a {stored.kind} has the fields {list(stored.state)}, not {expected}")
+    return _CLASSES[stored.kind]._from_state(stored.state)
 
 
-def fingerprint(state: Any) -> str:
-    """Hash a state by its content, alike in every process."""
-    return _digest(json.dumps(_Fingerprinter().encode(state)).encode())
-
-
-def _digest(content: bytes) -> str:
+def digest(content: bytes) -> str:
+    """Name some content by its hash."""
     return hashlib.sha256(content).hexdigest()[:32]
-
-
-def _describe_distribution(value: Any) -> tuple[str, Any, Any] | None:
-    """Return the name and arguments of one of scipy's own distributions, frozen or not."""
-    stats = sys.modules.get("scipy.stats")  # no such object exists before that import
-    if stats is None:
-        return None
-    family = getattr(value, "dist", value)
-    name = getattr(family, "name", "")
-    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
-        return None
-    if type(getattr(stats, name, None)) is not type(family):
-        return None
-    if family is value:
-        return name, None, None
-    if type(value).__module__.partition(".")[0] != "scipy":
-        return None
-    return name, value.args, dict(sorted(value.kwds.items()))
-
-
-def _build_distribution(name: str, args: Any, keywords: Any) -> Any:
-    from scipy import stats
-
-    family = getattr(stats, name, None)
-    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
-        raise ValueError(f"scipy.stats has no distribution {name!r}")
-    return family if args is None else family(*args, **keywords)

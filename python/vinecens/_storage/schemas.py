@@ -1,0 +1,61 @@
+"""What a saved file holds of each kind of object, in the current version of the format.
+
+The names here belong to the format, not to the code: a class may call its attributes what it
+likes, and `Storable` says how it maps them. A change to this table needs an entry in
+`upgrades`, and once the present version has been released, a new `VERSION`.
+docs/saving.md explains the fields.
+"""
+
+VERSION = 2
+
+# Each kind's fields, in the order in which they are written. New fields go at the end.
+SCHEMAS: dict[str, str] = {
+    # Data
+    "data": "time event members covariates clusters",
+    #
+    # Dependence models
+    "vine": "members edges",
+    #
+    # Margins as the user asks for them
+    "kaplan-meier": "strata pooled",
+    "ecdf": "",
+    "weibull": "formula shared",
+    "lognormal": "formula shared",
+    "loglogistic": "formula shared",
+    "cox": "formula shared ties",
+    "known": "distribution",
+    "user-margin": "margin",
+    #
+    # Fitted margins
+    "stage-one": "models fitted u event notes cautions",
+    "step-curve": "knots levels end",
+    "empirical-curve": "knots levels end",
+    "stratified-curve": "names keys curves",
+    "parametric-curve": "family intercept sigma effects design",
+    "cox-curve": "knots hazards end effects centres design",
+    "known-curve": "distribution names",
+    "design": "names levels",
+    "formula-design": "names levels formula training",
+    #
+    # Fits
+    "estimate": (
+        "vine u event method rtol loglik converged evaluations error tolerance_met "
+        "free at_bound unidentified"
+    ),
+    "fit": "data stage estimate",
+    #
+    # Inference
+    "bootstrap": "vine description records failures",
+    #
+    # Selection
+    "ranking": "fits criterion failures",
+    #
+    # Studies
+    "scenario": "vine margins n censoring common covariates log_hazard_ratios",
+    "study": "arms method records failures",
+}
+
+
+def fields(kind: str) -> list[str]:
+    """List the fields of a kind, in order."""
+    return SCHEMAS[kind].split()

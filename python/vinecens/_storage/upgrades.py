@@ -1,0 +1,54 @@
+"""How an object in an older file becomes one of the current version.
+
+An upgrade sees only what the file holds, never a class. Objects are upgraded before those that
+contain them, so the parts in a state are `Stored` objects of the newer version already.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """An object as a file holds it."""
+
+    kind: str
+    state: dict[str, Any]
+
+
+# By version and kind: the fields that it added, each with the value that means "as before".
+ADDED: dict[int, dict[str, dict[str, Any]]] = {
+    2: {
+        # Data
+        #
+        # Margins
+        #
+        # Fits
+        #
+        # Inference
+        #
+        # Selection
+        #
+        # Studies
+    },
+}
+
+# By version and kind: any other change, as a function of the object of the version before.
+# It runs ahead of `ADDED`, and may return an object of another kind.
+RESHAPED: dict[int, dict[str, Callable[[Stored], Stored]]] = {
+    2: {},
+}
+
+
+def upgrade(stored: Stored, version: int) -> Stored:
+    """Bring an object from the previous version to `version`."""
+    reshape = RESHAPED[version].get(stored.kind)
+    if reshape is not None:
+        stored = reshape(stored)
+    return Stored(stored.kind, ADDED[version].get(stored.kind, {}) | stored.state)
+
+
+def added_fields(kind: str) -> dict[str, Any]:
+    """Give the fields that a kind has gained since the first version, with their old meaning."""
+    return {name: value for kinds in ADDED.values() for name, value in kinds.get(kind, {}).items()}
