@@ -207,7 +207,7 @@ impl Job for Batch<'_> {
         let Self { pair, level, function, points, buffers, result } = self;
         let mut usual = true;
         for (blocks, values) in buffers.args.iter_mut().zip(points) {
-            usual &= ProbBlock::fill_from::<V>(blocks, values);
+            usual &= ProbBlock::fill(blocks, values, |&x| x);
         }
         if !usual
             && !points.iter().all(|values| all_within(values, -f64::MIN_POSITIVE, 1f64.next_up()))

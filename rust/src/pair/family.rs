@@ -1,6 +1,6 @@
 //! What a family of pair copulas provides.
 
-use super::kernel::{self, Kernels};
+use super::kernel::Kernels;
 use crate::simd::{Factor, Lanes, LogScale, Prob, Real};
 
 /// The most parameters that a family has.
@@ -61,6 +61,10 @@ impl Parameter {
         link: Link::Atanh,
     };
 
+    pub fn admits(&self, value: f64) -> bool {
+        self.range[0] <= value && value <= self.range[1]
+    }
+
     /// A parameter that starts at `from`, where it has no effect, and is fitted up to `to`.
     pub const fn strength(name: &'static str, from: f64, to: f64) -> Self {
         Self { name, range: [from, 1e6], bounds: [from, to], link: Link::Log(1.0 - from) }
@@ -80,7 +84,7 @@ pub(crate) struct Entry {
     pub tails: fn(Params) -> [f64; 2],
     /// A curve of parameters, from independence at 0, along which tau rises to 1.
     pub path: fn(f64) -> Params,
-    pub kernels: fn(&Params) -> Kernels,
+    pub kernels: Kernels,
 }
 
 /// The formulas of an unrotated family, for any lanes and with or without derivatives.
@@ -130,11 +134,6 @@ pub(crate) trait Formulas: Sized {
     #[inline(always)]
     fn invert<T: Real>(_: &Self::Constants<T>, _a: &Self::Side<T>, _w: Prob<T>) -> Prob<T> {
         unreachable!("only called where INVERTS is set")
-    }
-
-    /// `N` is the number of parameters plus two.
-    fn kernels<const N: usize>(_: &Params) -> Kernels {
-        kernel::kernels::<Self, N>()
     }
 }
 

@@ -3,8 +3,7 @@
 //! The logit of an h-function is increasing in the logit of its argument and close to linear at
 //! both ends, so a bracketed Newton iteration needs few steps at any depth.
 
-use super::PairCopula;
-use super::kernel::{Inversion, Pass, Term};
+use super::kernel::{Inversion, Kernels, Pass, Setting, Term};
 use crate::simd::{
     Block, Factor, FactorBlock, Job, Lanes, Level, Plain, Prob, ProbBlock, Real, WIDTH,
 };
@@ -19,14 +18,22 @@ struct Search {
     moved: Block,
 }
 
-pub(super) struct Iterate<'a>(pub &'a PairCopula, pub Level, pub Inversion<'a>);
+/// Inverts by the family's own formula if it has one, and otherwise by iteration.
+pub(super) fn solve(kernels: &Kernels, level: Level, setting: Setting, inversion: Inversion) {
+    match kernels.invert {
+        Some(invert) => invert(level, setting, inversion),
+        None => level.run(Iterate(kernels, level, setting, inversion)),
+    }
+}
+
+struct Iterate<'a>(&'a Kernels, Level, Setting<'a>, Inversion<'a>);
 
 impl Job for Iterate<'_> {
     type Output = ();
 
     #[inline(always)]
     fn run<V: Lanes>(self) {
-        let Self(pair, simd, Inversion { position, given, level }) = self;
+        let Self(kernels, simd, setting, Inversion { position, given, level }) = self;
         let far = Block([f64::MAX; WIDTH]);
         for (row, root) in level.iter_mut().enumerate() {
             let given = std::slice::from_ref(&given[row.min(given.len() - 1)]);
@@ -53,7 +60,7 @@ impl Job for Iterate<'_> {
                 };
                 pass.args[position] = std::slice::from_ref(root);
                 pass.conditionals[position] = &mut h;
-                pair.evaluate(simd, pass);
+                (kernels.evaluate)(simd, setting, pass);
                 let mut active = false;
                 for part in 0..V::PARTS {
                     active |= search.step::<V>(root, &h[0], &density[0], part);

@@ -2,7 +2,8 @@
 
 use std::marker::PhantomData;
 
-use super::family::{At, Formulas, Params};
+use super::LaneParams;
+use super::family::{At, Formulas};
 use crate::simd::{Block, Dual, FactorBlock, Job, Lanes, Level, Plain, Prob, ProbBlock, Real};
 
 /// What an edge contributes to a product.
@@ -14,8 +15,10 @@ pub(crate) enum Term {
 
 /// A family's parameters and orientation.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Setting {
-    pub params: Params,
+pub(crate) struct Setting<'a> {
+    pub params: &'a LaneParams,
+    /// Whether all lanes are known to have the same parameters.
+    pub uniform: bool,
     /// Whether each argument is reflected. One reflection alone also transposes the family.
     pub flip: [bool; 2],
 }
@@ -30,6 +33,19 @@ pub(crate) struct Pass<'a> {
     pub term: Option<Term>,
     pub product: &'a mut [FactorBlock],
     pub slopes: Option<&'a mut Slopes>,
+}
+
+impl Pass<'_> {
+    /// The same pass, lent for one call.
+    pub fn reborrow(&mut self) -> Pass<'_> {
+        Pass {
+            args: self.args,
+            conditionals: self.conditionals.each_mut().map(|rows| &mut **rows),
+            term: self.term,
+            product: self.product,
+            slopes: self.slopes.as_deref_mut(),
+        }
+    }
 }
 
 /// For the conditionals' logits and the term's logarithm: per row, the derivatives by the
@@ -55,38 +71,61 @@ pub(crate) struct Inversion<'a> {
 pub(crate) struct Kernels {
     pub evaluate: fn(Level, Setting, Pass),
     pub invert: Option<fn(Level, Setting, Inversion)>,
+    /// Other kernels that take over where the size of the first parameter exceeds this.
+    pub steep: Option<(f64, &'static Kernels)>,
 }
 
-pub(super) fn kernels<F: Formulas, const N: usize>() -> Kernels {
-    Kernels {
-        evaluate: |level, setting, pass| match pass.slopes {
-            Some(_) => level.run(Evaluate::<F, N>(setting, pass, PhantomData)),
-            None => level.run(Evaluate::<F, 0>(setting, pass, PhantomData)),
-        },
-        invert: if F::INVERTS {
-            Some(|level, setting, inversion| {
-                level.run(Invert::<F>(setting, inversion, PhantomData))
-            })
-        } else {
-            None
-        },
+impl Kernels {
+    /// Compiles the formulas `F`. `N` is the number of parameters plus two.
+    pub const fn of<F: Formulas, const N: usize>() -> Self {
+        Self {
+            evaluate: |level, setting, pass| match pass.slopes {
+                Some(_) => level.run(Evaluate::<F, N>(setting, pass, PhantomData)),
+                None => level.run(Evaluate::<F, 0>(setting, pass, PhantomData)),
+            },
+            invert: if F::INVERTS {
+                Some(|level, setting, inversion| {
+                    level.run(Invert::<F>(setting, inversion, PhantomData))
+                })
+            } else {
+                None
+            },
+            steep: None,
+        }
+    }
+
+    pub fn suited_to(&self, first_parameter: f64) -> &Self {
+        match self.steep {
+            Some((limit, steep)) if first_parameter.abs() > limit => steep,
+            _ => self,
+        }
     }
 }
 
-/// The constants, the reflections left to apply to the arguments, and whether to transpose.
-#[inline(always)]
-fn prepare<F: Formulas, V: Lanes, const N: usize>(
-    setting: Setting,
-) -> (F::Constants<Dual<V, N>>, [bool; 2], bool) {
-    let Setting { params, flip } = setting;
-    let transposed = flip[0] != flip[1];
-    let sign = if F::SIGNED && transposed { -1.0 } else { 1.0 };
-    let constants = F::constants([
-        Dual::variable(V::splat(sign * params[0]), 2, sign),
-        Dual::variable(V::splat(params[1]), 3, 1.0),
-        Dual::variable(V::splat(params[2]), 4, 1.0),
-    ]);
-    (constants, if F::SIGNED { [false; 2] } else { flip }, transposed)
+impl Setting<'_> {
+    fn is_transposed(&self) -> bool {
+        self.flip[0] != self.flip[1]
+    }
+
+    /// The reflections to apply to the arguments. A signed family's parameter takes them instead.
+    fn reflections<F: Formulas>(&self) -> [bool; 2] {
+        if F::SIGNED { [false; 2] } else { self.flip }
+    }
+
+    /// The family's constants in one part of the lanes.
+    #[inline(always)]
+    fn constants<F: Formulas, V: Lanes, const N: usize>(
+        &self,
+        part: usize,
+    ) -> F::Constants<Dual<V, N>> {
+        let sign = if F::SIGNED && self.is_transposed() { -1.0 } else { 1.0 };
+        let [first, second, third] = &self.params.0;
+        F::constants([
+            Dual::variable(V::load(first, part) * sign, 2, sign),
+            Dual::variable(V::load(second, part), 3, 1.0),
+            Dual::variable(V::load(third, part), 4, 1.0),
+        ])
+    }
 }
 
 #[inline(always)]
@@ -125,7 +164,11 @@ fn record<V: Lanes, const N: usize>(
     }
 }
 
-pub(super) struct Evaluate<'a, F, const N: usize>(pub Setting, pub Pass<'a>, pub PhantomData<F>);
+pub(super) struct Evaluate<'a, F, const N: usize>(
+    pub Setting<'a>,
+    pub Pass<'a>,
+    pub PhantomData<F>,
+);
 
 impl<F: Formulas, const N: usize> Job for Evaluate<'_, F, N> {
     type Output = ();
@@ -133,19 +176,26 @@ impl<F: Formulas, const N: usize> Job for Evaluate<'_, F, N> {
     #[inline(always)]
     fn run<V: Lanes>(self) {
         let Self(setting, mut pass, _) = self;
-        let (c, flip, transposed) = prepare::<F, V, N>(setting);
+        let flip = setting.reflections::<F>();
+        let transposed = setting.is_transposed();
+        let mut constants = None;
         let [x, y] = pass.args;
         for part in 0..V::PARTS {
-            let (mut first, mut second) = (None, None);
+            if part == 0 || !setting.uniform {
+                constants = Some(setting.constants::<F, V, N>(part));
+            }
+            let Some(c) = &constants else { return };
+            let mut first = None;
+            let mut second = None;
             for row in 0..x.len().max(y.len()) {
                 if row < x.len() {
-                    first = Some(F::side(&c, argument(x, row, part, 0, flip[0]), transposed));
+                    first = Some(F::side(c, argument(x, row, part, 0, flip[0]), transposed));
                 }
                 if row < y.len() {
-                    second = Some(F::side(&c, argument(y, row, part, 1, flip[1]), !transposed));
+                    second = Some(F::side(c, argument(y, row, part, 1, flip[1]), !transposed));
                 }
                 let (Some(a), Some(b)) = (&first, &second) else { return };
-                let at = At { c: &c, a, b, joint: &F::joint(&c, a, b), swapped: false };
+                let at = At { c, a, b, joint: &F::joint(c, a, b), swapped: false };
                 if let Some(block) = pass.conditionals[0].get_mut(row) {
                     let h = reflect(F::hfunc(at.swap()), flip[0]);
                     h.store(block, part);
@@ -181,7 +231,7 @@ impl<F: Formulas, const N: usize> Job for Evaluate<'_, F, N> {
     }
 }
 
-struct Invert<'a, F>(Setting, Inversion<'a>, PhantomData<F>);
+struct Invert<'a, F>(Setting<'a>, Inversion<'a>, PhantomData<F>);
 
 impl<F: Formulas> Job for Invert<'_, F> {
     type Output = ();
@@ -189,17 +239,23 @@ impl<F: Formulas> Job for Invert<'_, F> {
     #[inline(always)]
     fn run<V: Lanes>(self) {
         let Self(setting, Inversion { position, given, level }, _) = self;
-        let (c, flip, transposed) = prepare::<F, V, 0>(setting);
+        let flip = setting.reflections::<F>();
+        let transposed = setting.is_transposed();
+        let mut constants = None;
         for part in 0..V::PARTS {
+            if part == 0 || !setting.uniform {
+                constants = Some(setting.constants::<F, V, 0>(part));
+            }
+            let Some(c) = &constants else { return };
             let mut side = None;
             for (row, block) in level.iter_mut().enumerate() {
                 if let Some(given) = given.get(row) {
                     let u = reflect(Prob::load(given, part), flip[1 - position]);
-                    side = Some(F::side(&c, u, transposed == (position == 1)));
+                    side = Some(F::side(c, u, transposed == (position == 1)));
                 }
                 let Some(a) = &side else { return };
                 let w = reflect(Prob::<Plain<V>>::load(block, part), flip[position]);
-                reflect(F::invert(&c, a, w), flip[position]).store(block, part);
+                reflect(F::invert(c, a, w), flip[position]).store(block, part);
             }
         }
     }

@@ -5,6 +5,7 @@ mod families;
 mod family;
 mod inverse;
 mod kernel;
+mod lanes;
 #[cfg(test)]
 mod tests;
 #[cfg(feature = "python")]
@@ -14,10 +15,10 @@ use std::fmt;
 
 pub use arrays::Function;
 pub(crate) use families::CATALOGUE;
-use family::{Entry, MAX_PARAMS, Params};
-pub(crate) use family::{Link, Parameter};
-use kernel::Setting;
+use family::{Entry, Params};
+pub(crate) use family::{Link, MAX_PARAMS, Parameter};
 pub(crate) use kernel::{Inversion, Pass, Slopes, Term};
+pub(crate) use lanes::LaneParams;
 
 use crate::error::{Error, Result};
 use crate::simd::Level;
@@ -30,7 +31,9 @@ use crate::simd::Level;
 #[derive(Clone, Copy)]
 pub struct PairCopula {
     entry: &'static Entry,
-    setting: Setting,
+    params: Params,
+    /// Whether each argument is reflected.
+    flip: [bool; 2],
 }
 
 impl PairCopula {
@@ -59,7 +62,7 @@ impl PairCopula {
                 )));
             }
         };
-        Ok(Self { entry, setting: Setting { params: (entry.path)(0.5), flip } })
+        Ok(Self { entry, params: (entry.path)(0.5), flip })
     }
 
     /// The member of a family that has this Kendall's tau. Where tau does not settle all the
@@ -91,8 +94,7 @@ impl PairCopula {
         }
         // Positive doubles are ordered as their bits, so this bisects at every scale.
         let (mut low, mut high) = (0u64, 1e16f64.to_bits());
-        let reached =
-            |bits| (blank.entry.tau)(blank.along_path(f64::from_bits(bits)).setting.params);
+        let reached = |bits| (blank.entry.tau)(blank.along_path(f64::from_bits(bits)).params);
         if reached(high) < tau.abs() {
             return refuse("It lies beyond the range of the parameters; give a tau nearer to 0.");
         }
@@ -102,7 +104,7 @@ impl PairCopula {
         }
         let mut pair = blank.along_path(f64::from_bits(high));
         if opposed {
-            pair.setting.params[0] *= -1.0;
+            pair.params[0] *= -1.0;
         }
         Ok(pair)
     }
@@ -140,7 +142,7 @@ impl PairCopula {
                 "The {self} copula cannot have {name} = {value:?}. {remedy}"
             )));
         }
-        self.setting.params[..params.len()].copy_from_slice(params);
+        self.params[..params.len()].copy_from_slice(params);
         Ok(self)
     }
 
@@ -151,23 +153,23 @@ impl PairCopula {
 
     /// The rotation in degrees.
     pub fn rotation(&self) -> i64 {
-        [[0, 270], [90, 180]][usize::from(self.setting.flip[0])][usize::from(self.setting.flip[1])]
+        [[0, 270], [90, 180]][usize::from(self.flip[0])][usize::from(self.flip[1])]
     }
 
     /// The parameters.
     pub fn params(&self) -> &[f64] {
-        &self.setting.params[..self.parameters().len()]
+        &self.params[..self.parameters().len()]
     }
 
     /// Kendall's tau.
     pub fn tau(&self) -> f64 {
-        let tau = (self.entry.tau)(self.setting.params).clamp(-1.0, 1.0);
+        let tau = (self.entry.tau)(self.params).clamp(-1.0, 1.0);
         if self.is_reflected() { 0.0 - tau } else { tau }
     }
 
     /// The coefficients of lower and upper tail dependence.
     pub fn tail_dependence(&self) -> [f64; 2] {
-        let mut params = self.setting.params;
+        let mut params = self.params;
         if self.is_reflected() {
             if !self.entry.signed {
                 return [0.0; 2];
@@ -175,7 +177,7 @@ impl PairCopula {
             params[0] *= -1.0;
         }
         let [lower, upper] = (self.entry.tails)(params);
-        if self.setting.flip[0] { [upper, lower] } else { [lower, upper] }
+        if self.flip[0] { [upper, lower] } else { [lower, upper] }
     }
 
     /// The point `s` of the curve that leads from independence to perfect dependence.
@@ -184,7 +186,7 @@ impl PairCopula {
         for (value, parameter) in params.iter_mut().zip(self.parameters()) {
             *value = value.clamp(parameter.range[0], parameter.range[1]);
         }
-        self.setting.params = params;
+        self.params = params;
         self
     }
 
@@ -205,23 +207,11 @@ impl PairCopula {
     /// For a Frank copula, `theta` with the rotation taken in, and its derivative by the parameter.
     pub(crate) fn as_frank(&self) -> Option<(f64, f64)> {
         let sign = if self.is_reflected() { -1.0 } else { 1.0 };
-        std::ptr::eq(self.entry, &families::frank::ENTRY)
-            .then(|| (sign * self.setting.params[0], sign))
+        std::ptr::eq(self.entry, &families::frank::ENTRY).then(|| (sign * self.params[0], sign))
     }
 
     fn is_reflected(&self) -> bool {
-        self.setting.flip[0] != self.setting.flip[1]
-    }
-
-    pub(crate) fn evaluate(&self, level: Level, pass: Pass) {
-        ((self.entry.kernels)(&self.setting.params).evaluate)(level, self.setting, pass);
-    }
-
-    pub(crate) fn invert(&self, level: Level, inversion: Inversion) {
-        match (self.entry.kernels)(&self.setting.params).invert {
-            Some(invert) => invert(level, self.setting, inversion),
-            None => level.run(inverse::Iterate(self, level, inversion)),
-        }
+        self.flip[0] != self.flip[1]
     }
 }
 

@@ -3,6 +3,7 @@
 use super::Function::*;
 use super::*;
 use crate::Control;
+use crate::simd::{Block, FactorBlock, ProbBlock, WIDTH};
 
 const FUNCTIONS: [Function; 6] = [LogPdf, Cdf, Hfunc1, Hfunc2, Hinv1, Hinv2];
 const U: [f64; 8] = [0.3, 0.85, 0.5, 0.02, 0.97, 1e-9, 1e-5, 1.0 - 1e-9];
@@ -108,5 +109,77 @@ fn elliptical_cdfs_hold_on_and_beside_the_medians() {
         // By symmetry about the centre, C(1/2, v) - C(1/2, 1 - v) = v - 1/2.
         let [low, high] = [0.2, 0.8].map(|v| at(&pair, Cdf, &near, &[v; 4]));
         assert!(high.iter().zip(low).all(|(high, low)| (high - low - 0.3).abs() < 1e-12));
+    }
+}
+
+/// Every output of a pass with slopes, and an inverse, for one lane.
+fn lane_results(
+    evaluate: impl Fn(Pass),
+    invert: impl Fn(Inversion),
+    outputs: usize,
+    lane: usize,
+) -> Vec<f64> {
+    let args = [U, V].map(|values| {
+        let mut blocks = Vec::new();
+        ProbBlock::fill(&mut blocks, &[values, values].concat(), |&x| x);
+        blocks
+    });
+    let mut results = Vec::new();
+    for term in [Term::Density, Term::Cdf] {
+        let mut conditionals = args.clone();
+        let mut product = [FactorBlock::ONE];
+        let blocks = std::array::from_fn(|_| vec![Block::ZERO; outputs]);
+        let mut slopes = Slopes { blocks, by_args: [true; 2] };
+        evaluate(Pass {
+            args: [&args[0], &args[1]],
+            conditionals: conditionals.each_mut().map(Vec::as_mut_slice),
+            term: Some(term),
+            product: &mut product,
+            slopes: Some(&mut slopes),
+        });
+        results.extend(conditionals.iter().map(|rows| rows[0].logit(lane)));
+        results.extend([product[0].mantissa.0[lane], product[0].ln.0[lane]]);
+        results.extend(slopes.blocks.iter().flatten().map(|block| block.0[lane]));
+    }
+    let mut roots = args[1].clone();
+    invert(Inversion { position: 1, given: &args[0], level: &mut roots });
+    results.push(roots[0].logit(lane));
+    results
+}
+
+#[test]
+fn a_lane_does_not_feel_its_neighbours_parameters() {
+    let level = Level::current();
+    for pair in pairs() {
+        let own: Vec<_> = (0..WIDTH)
+            .map(|lane| {
+                let mut own = pair.along_path([0.0, 1e-4, 0.004, 0.3, 5.0, 40.0, 300.0][lane % 7]);
+                if pair.family() == "student" {
+                    own.params[1] = 2.0 + 1.5 * lane as f64;
+                }
+                own
+            })
+            .collect();
+        let mut params = LaneParams::of(&pair);
+        for (lane, own) in own.iter().enumerate() {
+            assert!(pair.accepts(own.params()));
+            params.set(lane, own.params());
+        }
+        let outputs = pair.params().len() + 2;
+        for (lane, own) in own.iter().enumerate() {
+            let together = lane_results(
+                |pass| pair.evaluate_with(level, &params, pass),
+                |inversion| pair.invert_with(level, &params, inversion),
+                outputs,
+                lane,
+            );
+            let alone = lane_results(
+                |pass| own.evaluate(level, pass),
+                |inversion| own.invert(level, inversion),
+                outputs,
+                lane,
+            );
+            assert_eq!(together, alone, "{own:?} in lane {lane}");
+        }
     }
 }

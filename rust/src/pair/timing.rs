@@ -4,9 +4,10 @@ use std::hint::black_box;
 use std::marker::PhantomData;
 use std::time::Instant;
 
+use super::LaneParams;
 use super::families::frank::Frank;
 use super::kernel::{Evaluate, Pass, Setting, Term};
-use crate::simd::{FactorBlock, Job, Level, ProbBlock, Scalar, WIDTH};
+use crate::simd::{Block, FactorBlock, Job, Level, ProbBlock, Scalar, WIDTH};
 
 /// Nanoseconds for Frank's density and both h-functions at one point: the best of many runs.
 pub(crate) fn kernel_times() -> Vec<(&'static str, f64)> {
@@ -18,6 +19,7 @@ pub(crate) fn kernel_times() -> Vec<(&'static str, f64)> {
         });
         blocks
     });
+    let params = LaneParams([Block([6.0; WIDTH]); 3]);
     let time = |level: Option<Level>| {
         let (mut first, mut second) = (args[0].clone(), args[1].clone());
         let runs = (0..200).map(|_| {
@@ -32,7 +34,7 @@ pub(crate) fn kernel_times() -> Vec<(&'static str, f64)> {
                     product: &mut product,
                     slopes: None,
                 };
-                let setting = Setting { params: [6.0, 0.0, 0.0], flip: [false; 2] };
+                let setting = Setting { params: &params, uniform: true, flip: [false; 2] };
                 let job = black_box(Evaluate::<Frank, 0>(setting, pass, PhantomData));
                 match level {
                     Some(level) => level.run(job),

@@ -179,9 +179,11 @@ impl ProbBlock {
             (FLOOR, 1.0, DEPTH + if u > 0.0 { u.ln() } else { -depth })
         };
     }
-    /// Packs values into as many blocks as they need; spare lanes hold one half.
-    #[inline]
-    pub fn fill<T>(blocks: &mut Vec<Self>, items: &[T], value: impl Fn(&T) -> f64) {
+    /// Packs values into as many blocks as they need; spare lanes hold one half. Says whether
+    /// every value is inside the interval, and not so near 0 that it needs an exponent.
+    #[inline(always)]
+    pub fn fill<T>(blocks: &mut Vec<Self>, items: &[T], value: impl Fn(&T) -> f64) -> bool {
+        let mut usual = true;
         blocks.resize(items.len().div_ceil(WIDTH), Self::HALF);
         for (block, items) in blocks.iter_mut().zip(items.chunks(WIDTH)) {
             match items.first_chunk::<WIDTH>() {
@@ -193,29 +195,10 @@ impl ProbBlock {
             block.excess = Block::ZERO;
             if !all_within(&block.p.0, FLOOR, 1.0) {
                 (0..WIDTH).for_each(|lane| block.set(lane, block.p.0[lane], BOUNDARY_DEPTH));
+                usual = false;
             }
         }
-    }
-    /// As [`Self::fill`] for values that lie in a row. Says whether none is near 0 or 1, or beyond.
-    #[inline(always)]
-    pub fn fill_from<V: Lanes>(blocks: &mut Vec<Self>, values: &[f64]) -> bool {
-        let (whole, rest) = values.as_chunks();
-        blocks.resize(whole.len(), Self::HALF);
-        let mut unusual = V::splat(0.0).above(1.0);
-        for (block, values) in blocks.iter_mut().zip(whole) {
-            for part in 0..V::PARTS {
-                let p = V::load(&Block(*values), part);
-                unusual = unusual | !(p.above(FLOOR) & p.below(1.0));
-                p.store(&mut block.p, part);
-                (V::splat(1.0) - p).store(&mut block.q, part);
-                V::splat(0.0).store(&mut block.excess, part);
-            }
-        }
-        if rest.is_empty() && !V::any(unusual) {
-            return true;
-        }
-        Self::fill(blocks, values, |&x| x);
-        all_within(values, FLOOR, 1.0)
+        usual
     }
     pub fn logit(&self, lane: usize) -> f64 {
         (self.p.0[lane] / self.q.0[lane]).ln() + self.excess.0[lane]

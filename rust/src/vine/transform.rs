@@ -82,7 +82,9 @@ impl Vine {
             |(cascade, levels): &mut (Cascade, Vec<_>), (input, output)| {
                 let rows: Vec<&[f64]> = input.chunks_exact(d).collect();
                 cascade.begin(program, rows.len().div_ceil(WIDTH));
-                (0..d).for_each(|j| ProbBlock::fill(&mut cascade.slots[j], &rows, |row| row[j]));
+                for j in 0..d {
+                    ProbBlock::fill(&mut cascade.slots[j], &rows, |row| row[j]);
+                }
                 run(cascade, levels);
                 for (j, &slot) in results.iter().enumerate() {
                     let values =

@@ -14,7 +14,7 @@ pub(super) static ENTRY: Entry = Entry {
     tau: |[theta, delta, _]| 1.0 - 2.0 / (delta * (theta + 2.0)),
     tails: |[theta, delta, _]| [(-1.0 / (theta.abs() * delta)).exp2(), 2.0 - delta.recip().exp2()],
     path: |s| [2.0 * s, 1.0 + s, 0.0],
-    kernels: Bb1::kernels::<4>,
+    kernels: Kernels::of::<Bb1, 4>(),
 };
 
 struct Bb1;

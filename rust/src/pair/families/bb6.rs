@@ -13,7 +13,7 @@ pub(super) static ENTRY: Entry = Entry {
     tau: |params| 1.0 - (1.0 - (joe::ENTRY.tau)(params)) / params[1],
     tails: |[theta, delta, _]| [0.0, 2.0 - (theta * delta).recip().exp2()],
     path: |s| [1.0 + s, 1.0 + s, 0.0],
-    kernels: Bb6::kernels::<4>,
+    kernels: Kernels::of::<Bb6, 4>(),
 };
 
 struct Bb6;

@@ -14,7 +14,7 @@ pub(super) static ENTRY: Entry = Entry {
     tau,
     tails: |[theta, delta, _]| [(-1.0 / delta.abs()).exp2(), 2.0 - theta.recip().exp2()],
     path: |s| [1.0 + s, s, 0.0],
-    kernels: Bb7::kernels::<4>,
+    kernels: Kernels::of::<Bb7, 4>(),
 };
 
 fn tau([theta, delta, _]: Params) -> f64 {

@@ -17,7 +17,7 @@ pub(super) static ENTRY: Entry = Entry {
     tau,
     tails: |[theta, delta, _]| [0.0, if delta == 1.0 { 2.0 - theta.recip().exp2() } else { 0.0 }],
     path: |s| [1.0 + s, 0.8, 0.0],
-    kernels: Bb8::kernels::<4>,
+    kernels: Kernels::of::<Bb8, 4>(),
 };
 
 fn tau([theta, delta, _]: Params) -> f64 {

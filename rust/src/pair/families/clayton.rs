@@ -13,7 +13,7 @@ pub(super) static ENTRY: Entry = Entry {
     tau: |[theta, ..]| theta / (theta + 2.0),
     tails: |[theta, ..]| [(-1.0 / theta.abs()).exp2(), 0.0],
     path: |s| [s, 0.0, 0.0],
-    kernels: Clayton::kernels::<3>,
+    kernels: Kernels::of::<Clayton, 3>(),
 };
 
 /// Below this, `u^theta` is replaced by its logarithm.
@@ -22,8 +22,10 @@ const DEEP: f64 = 1e-40;
 struct Clayton;
 
 #[derive(Clone, Copy)]
-struct Constants<T> {
-    flat: bool,
+struct Constants<T: Real> {
+    /// The lanes that are close to independence, and whether there are any.
+    flat: <T::V as Lanes>::Mask,
+    any_flat: bool,
     theta: T,
     inverse: T,
 }
@@ -34,11 +36,11 @@ impl<T: Real> Constants<T> {
     #[inline(always)]
     fn over_theta(&self, f: T, x: T, series: &[f64; 5]) -> T {
         let direct = f * self.inverse;
-        if !self.flat {
+        if !self.any_flat {
             return direct;
         }
         let y = self.theta * x;
-        T::select(y.value().abs().below(5e-4), x * y.series(series), direct)
+        T::select(self.flat & y.value().abs().below(5e-4), x * y.series(series), direct)
     }
 
     #[inline(always)]
@@ -83,7 +85,8 @@ impl Formulas for Clayton {
     #[inline(always)]
     fn constants<T: Real>([theta, ..]: [T; MAX_PARAMS]) -> Constants<T> {
         let theta = theta.with_value(theta.value().at_least(1e-40));
-        Constants { flat: T::V::any(theta.value().below(1e-3)), theta, inverse: theta.recip() }
+        let flat = theta.value().below(1e-3);
+        Constants { flat, any_flat: T::V::any(flat), theta, inverse: theta.recip() }
     }
 
     #[inline(always)]

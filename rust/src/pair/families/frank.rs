@@ -19,7 +19,10 @@ pub(in crate::pair) static ENTRY: Entry = Entry {
     tau: |[theta, ..]| if theta == 0.0 { 0.0 } else { 4.0 * debye_remainder(theta.abs()) / theta },
     tails: |_| [0.0; 2],
     path: |s| [s, 0.0, 0.0],
-    kernels: |p| if p[0].abs() <= STEEP { Frank::kernels::<3>(p) } else { Steep::kernels::<3>(p) },
+    kernels: Kernels {
+        steep: Some((STEEP, &Kernels::of::<Steep, 3>())),
+        ..Kernels::of::<Frank, 3>()
+    },
 };
 
 /// Beyond this, products of `e^(-theta u)` can leave the range of doubles.
@@ -28,12 +31,16 @@ const STEEP: f64 = 200.0;
 const FLAT: f64 = 0.01;
 /// `(e^x - 1) / x`.
 const EXPREL: [f64; 7] = [1.0, 0.5, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0, 1.0 / 720.0, 1.0 / 5040.0];
+/// `-ln(1 - x) / x`.
+const LOGREL: [f64; 8] = [1.0, 0.5, 1.0 / 3.0, 0.25, 0.2, 1.0 / 6.0, 1.0 / 7.0, 0.125];
 
 pub(in crate::pair) struct Frank;
 
 #[derive(Clone, Copy)]
-pub(in crate::pair) struct Constants<T> {
-    flat: bool,
+pub(in crate::pair) struct Constants<T: Real> {
+    /// The lanes below [`FLAT`], and whether there are any.
+    flat: <T::V as Lanes>::Mask,
+    any_flat: bool,
     theta: T,
     inverse: T,
     /// `e^-theta`, `G(1)` and `1 / G(1)`.
@@ -61,11 +68,12 @@ impl Formulas for Frank {
 
     #[inline(always)]
     fn constants<T: Real>([theta, ..]: [T; MAX_PARAMS]) -> Constants<T> {
-        let flat = T::V::any(theta.value().abs().below(FLAT));
+        let flat = theta.value().abs().below(FLAT);
         let (end, expm1) = (-theta).exp_pair();
         let inverse = theta.recip();
-        let total = if flat { (-theta).series(&EXPREL) } else { -expm1 * inverse };
-        Constants { flat, theta, inverse, end, total, per_total: total.recip() }
+        let total = T::select(flat, (-theta).series(&EXPREL), -expm1 * inverse);
+        let any_flat = T::V::any(flat);
+        Constants { flat, any_flat, theta, inverse, end, total, per_total: total.recip() }
     }
 
     #[inline(always)]
@@ -78,15 +86,14 @@ impl Formulas for Frank {
         let exp = x.chain(exp, exp);
         let expm1 = exp.with_value(expm1);
         let decay = T::select(low, exp, exp * c.end);
-        let (below, above) = if c.flat {
+        let fall = decay.with_value(T::V::select(low, expm1.value(), decay.value() - 1.0));
+        let mut below = fall * -c.inverse;
+        let mut above = T::select(low, exp - c.end, expm1 * c.end) * c.inverse;
+        if c.any_flat {
             let near = offset * x.series(&EXPREL);
-            let below = T::select(low, -near, c.total - near * c.end);
-            (below, T::select(low, c.total + near, near * c.end))
-        } else {
-            let below = decay.with_value(T::V::select(low, expm1.value(), decay.value() - 1.0));
-            let above = T::select(low, exp - c.end, expm1 * c.end);
-            (below * -c.inverse, above * c.inverse)
-        };
+            below = T::select(c.flat, T::select(low, -near, c.total - near * c.end), below);
+            above = T::select(c.flat, T::select(low, c.total + near, near * c.end), above);
+        }
         Side { decay, below, above, excess: u.excess }
     }
 
@@ -118,14 +125,14 @@ impl Formulas for Frank {
     fn lower<T: Real>(At { c, a, b, joint: &(sum, r), .. }: At<Self, T>) -> Factor<T> {
         let product = a.below * c.per_total * b.below;
         let x = product * c.theta;
-        let cdf = if c.flat {
-            product * x.series(&[1.0, 0.5, 1.0 / 3.0, 0.25, 0.2, 1.0 / 6.0, 1.0 / 7.0, 0.125])
-        } else {
-            // 1 - x is also `rest`; each form is the accurate one where it is small.
-            let rest = sum * c.per_total;
-            let change = T::select(x.value().below(0.5), -x, rest);
-            -change.chain(rest.value().ln_near(-x.value()), r * c.total.value()) * c.inverse
-        };
+        // 1 - x is also `rest`; each form is the accurate one where it is small.
+        let rest = sum * c.per_total;
+        let change = T::select(x.value().below(0.5), -x, rest);
+        let ln_rest = change.chain(rest.value().ln_near(-x.value()), r * c.total.value());
+        let mut cdf = -ln_rest * c.inverse;
+        if c.any_flat {
+            cdf = T::select(c.flat, product * x.series(&LOGREL), cdf);
+        }
         Factor::new(cdf, T::constant(a.excess.at_most(0.0) + b.excess.at_most(0.0)))
     }
 

@@ -15,7 +15,7 @@ pub(super) static ENTRY: Entry = Entry {
     tau: |[rho, ..]| rho.asin() * FRAC_2_PI,
     tails: |_| [0.0; 2],
     path: |s| [s / (1.0 + s), 0.0, 0.0],
-    kernels: Gaussian::kernels::<3>,
+    kernels: Kernels::of::<Gaussian, 3>(),
 };
 
 /// A correlation, with `1 / sqrt(1 - rho^2)`.

@@ -14,7 +14,7 @@ pub(super) static ENTRY: Entry = Entry {
     tau: |[theta, ..]| (theta - 1.0) / theta,
     tails: |[theta, ..]| [0.0, 2.0 - theta.recip().exp2()],
     path: |s| [1.0 + s, 0.0, 0.0],
-    kernels: Gumbel::kernels::<3>,
+    kernels: Kernels::of::<Gumbel, 3>(),
 };
 
 struct Gumbel;

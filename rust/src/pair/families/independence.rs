@@ -10,7 +10,7 @@ pub(super) static ENTRY: Entry = Entry {
     tau: |_| 0.0,
     tails: |_| [0.0; 2],
     path: |_| [0.0; 3],
-    kernels: Independence::kernels::<2>,
+    kernels: Kernels::of::<Independence, 2>(),
 };
 
 struct Independence;

@@ -13,7 +13,7 @@ pub(super) static ENTRY: Entry = Entry {
     tau: |[theta, ..]| if theta == 1.0 { 0.0 } else { joe_tau(theta, 1.0, |a| a) },
     tails: |[theta, ..]| [0.0, 2.0 - theta.recip().exp2()],
     path: |s| [1.0 + s, 0.0, 0.0],
-    kernels: Joe::kernels::<3>,
+    kernels: Kernels::of::<Joe, 3>(),
 };
 
 struct Joe;

@@ -3,6 +3,7 @@
 mod generators;
 
 use super::family::{At, Entry, Formulas, Link, MAX_PARAMS, Parameter, Params};
+use super::kernel::Kernels;
 use crate::simd::{DEPTH, Factor, Lanes, LogScale, Plain, Prob, Real};
 
 macro_rules! catalogue {

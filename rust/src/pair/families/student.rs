@@ -26,7 +26,7 @@ pub(super) static ENTRY: Entry = Entry {
         [2.0 * (-Law::new(number(nu + 1.0)).cdf(point).neg_ln()).exp().value().get(); 2]
     },
     path: |s| [s / (1.0 + s), 4.0, 0.0],
-    kernels: Student::kernels::<4>,
+    kernels: Kernels::of::<Student, 4>(),
 };
 
 struct Student;

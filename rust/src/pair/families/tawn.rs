@@ -23,7 +23,7 @@ pub(super) static ENTRY: Entry = Entry {
         [0.0, (small - large * ((small / large).powf(theta).ln_1p() / theta).exp_m1()).max(0.0)]
     },
     path: |s| [1.0, 1.0, 1.0 + s],
-    kernels: Tawn::kernels::<5>,
+    kernels: Kernels::of::<Tawn, 5>(),
 };
 
 /// `int t (1 - t) A''(t) / A(t) dt` for Pickands' function `A`, over `w = (psi1 x / S)^theta`,
