@@ -32,6 +32,8 @@ class Times:
         False if a member is merely a position among its cluster's rows.
     ids : ndarray of shape (n,), optional
         The clusters' ids.
+    levels : mapping of str to tuple of str
+        The categories of those covariates whose own order is not the alphabet's.
     """
 
     roster: Roster
@@ -43,6 +45,7 @@ class Times:
     gaps: bool = False
     labelled: bool = True
     ids: NDArray[Any] | None = None
+    levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     @property
     def event(self) -> Flags:

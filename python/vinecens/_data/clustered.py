@@ -1,4 +1,4 @@
-"""The container of clustered, right-censored event times."""
+"""The container of clustered, censored event times."""
 
 import html
 from collections.abc import Mapping, Sequence
@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vinecens._base import Roster, Times
-from vinecens._data.arrays import arrange_arrays
-from vinecens._data.covariates import fill_absent
+from vinecens._base import Times
+from vinecens._data import stored, subsets
+from vinecens._data.arrays import Arrays
+from vinecens._data.counts import count_table, description
 from vinecens._data.frames import frame_table
 from vinecens._data.labels import Label
 from vinecens._data.layouts import Long, Wide
+from vinecens._data.rows import Grids, Rows, assemble, covariate_grids
 from vinecens._storage import Storable
 
 if TYPE_CHECKING:
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class ClusteredData(Storable, kind="data"):
-    """Right-censored event times, with a row per cluster and a column per member.
+    """Censored event times, with a row per cluster and a column per member.
 
     Parameters
     ----------
@@ -34,6 +36,11 @@ class ClusteredData(Storable, kind="data"):
     covariates : mapping or frame, optional
         Each name maps to shape (n,) for a value per cluster, or (n, d) for a value per member.
         Text and categorical values are categories.
+    entry : array-like of shape (n,) or (n, d), optional
+        Left truncation: the cluster is in the sample because all its members were event-free at
+        these times.
+    gaps : bool, default False
+        The members are one subject's successive gap times, of which only the last can be censored.
 
     Raises
     ------
@@ -43,6 +50,12 @@ class ClusteredData(Storable, kind="data"):
     See Also
     --------
     read : The same from a file.
+    from_intervals : Events that are known only to lie between two times.
+
+    Notes
+    -----
+    Where pandas frames or series label the same rows or columns in different orders, the labels
+    are followed. More than 32 columns without `members` are unlabelled members.
 
     Examples
     --------
@@ -50,7 +63,7 @@ class ClusteredData(Storable, kind="data"):
     ClusteredData(2 clusters; members left, right; 2 events, 1 censored, 1 absent)
     """
 
-    __slots__ = ("_clusters", "_covariates", "_event", "_members", "_time")
+    __slots__ = ("_covariates", "_grids", "_times")
 
     def __init__(
         self,
@@ -59,8 +72,44 @@ class ClusteredData(Storable, kind="data"):
         *,
         members: Sequence[str | int] | None = None,
         covariates: Any = None,
+        entry: ArrayLike | None = None,
+        gaps: bool = False,
     ) -> None:
-        self._hold(*arrange_arrays(time, event, members, covariates))
+        arrays = Arrays({"time": time, "event": event}, members, gaps)
+        self._hold(*assemble(arrays.right_censored(covariates, entry)))
+
+    @classmethod
+    def from_intervals(
+        cls,
+        left: ArrayLike,
+        right: ArrayLike,
+        *,
+        members: Sequence[str | int] | None = None,
+        covariates: Any = None,
+        entry: ArrayLike | None = None,
+        gaps: bool = False,
+    ) -> Self:
+        """Take events that lie in ``(left, right]``.
+
+        Parameters
+        ----------
+        left, right : array-like of shape (n, d)
+            Equal ends are an exact time. A NaN or infinite `right` is right-censoring, and a NaN
+            or zero `left` is left-censoring. NaN in both marks an absent member.
+        members, covariates, entry, gaps : optional
+            As for `ClusteredData`. Gap times must be exact or right-censored.
+
+        Returns
+        -------
+        ClusteredData
+
+        Examples
+        --------
+        >>> ClusteredData.from_intervals([[0, 30], [12, 12]], [[30, float("inf")], [12, 40]])
+        ClusteredData(2 clusters; members 0, 1; 3 events (2 in intervals), 1 censored)
+        """
+        arrays = Arrays({"left": left, "right": right}, members, gaps)
+        return cls._assembled(arrays.intervals(covariates, entry))
 
     @classmethod
     def from_long(
@@ -169,28 +218,89 @@ class ClusteredData(Storable, kind="data"):
 
     @property
     def time(self) -> NDArray[np.float64]:
-        """Times of event or censoring, of shape (n, d); NaN for an absent member."""
-        return self._time
+        """Times of event or censoring, of shape (n, d); NaN for an absent member.
+
+        For an interval it is the largest finite end.
+        """
+        return self._grid("time", np.nan)
 
     @property
     def event(self) -> NDArray[np.bool_]:
-        """Which times are events, of shape (n, d); False for an absent member."""
-        return self._event
+        """Which members had an event, at a point or in an interval; of shape (n, d)."""
+        return self._grid("event", False)
+
+    @property
+    def left(self) -> NDArray[np.float64]:
+        """The start of each event's interval ``(left, right]``, of shape (n, d)."""
+        return self._grid("left", np.nan)
+
+    @property
+    def right(self) -> NDArray[np.float64]:
+        """The end of each interval: `left` for an exact time, and infinite where censored."""
+        return self._grid("right", np.nan)
+
+    @property
+    def entry(self) -> NDArray[np.float64] | None:
+        """The times of entry, of shape (n, d); None without left truncation."""
+        return None if self._times.entry is None else self._grid("entry", np.nan)
+
+    @property
+    def gaps(self) -> bool:
+        """Whether the members are one subject's successive gap times."""
+        return self._times.gaps
 
     @property
     def members(self) -> tuple[str | int, ...]:
         """The label of each column."""
-        return self._members
+        return self._times.members
 
     @property
     def covariates(self) -> Mapping[str, NDArray[Any]]:
         """Each covariate as floats or text, of shape (n, d); NaN or "" where not known."""
-        return MappingProxyType(self._covariates)
+        if self._covariates is None:
+            self._covariates = covariate_grids(self._times)
+        return MappingProxyType({name: _read_only(x) for name, x in self._covariates.items()})
 
     @property
     def clusters(self) -> NDArray[Any]:
         """The id of each row, as integers or text; ``0..n-1`` if the data gave none."""
-        return _read_only(np.arange(len(self))) if self._clusters is None else self._clusters
+        ids = self._times.ids
+        return _read_only(np.arange(len(self)) if ids is None else ids)
+
+    def subset(
+        self, *, clusters: ArrayLike | None = None, members: Sequence[str | int] | None = None
+    ) -> Self:
+        """Keep some clusters, some members, or both.
+
+        Parameters
+        ----------
+        clusters : array-like, optional
+            A boolean mask over the clusters, or a list of their ids.
+        members : sequence of str or int, optional
+            Labels, in the order wanted. A cluster stays even if it has none of these members.
+            Gap times can be cut short, but none can be skipped.
+
+        Returns
+        -------
+        ClusteredData
+
+        Examples
+        --------
+        >>> data = ClusteredData([[5, 8, 2], [3, 4, 6]], [[1, 0, 1], [1, 1, 0]])
+        >>> data.subset(clusters=[1], members=[2, 0]).time
+        array([[6., 3.]])
+        """
+        times = self._times
+        grids = self._covariates or {}
+        if clusters is not None:
+            rows = subsets.find_clusters(clusters, self.clusters)
+            times = times.take(rows)
+            grids = {name: grid[rows] for name, grid in grids.items()}
+        if members is not None:
+            columns = subsets.find_members(members, times)
+            times = subsets.with_members(times, columns)
+            grids = {name: grid[:, columns] for name, grid in grids.items()}
+        return self._wrapping(times, grids or None)
 
     def summary(self) -> "pd.DataFrame":
         """Count events and censoring per member, and by the number censored in a cluster.
@@ -200,45 +310,15 @@ class ClusteredData(Storable, kind="data"):
         pandas.DataFrame
             Rows ``("member", label)``, ``("censored in cluster", k)`` and ``("all", "")``.
             Columns ``clusters``, ``events``, ``censored``, ``absent`` and ``percent_censored``,
-            the last among the members that are present.
+            the last among the members that are present. Beyond 32 members, only the last row.
         """
-        import pandas as pd
-
-        absent = np.isnan(self.time)
-        censored = ~self.event & ~absent
-        groups: dict[tuple[str, Label], Any] = {
-            ("member", label): np.s_[:, j] for j, label in enumerate(self.members)
-        }
-        per_cluster = censored.sum(axis=1)
-        for k in range(len(self.members) + 1):
-            groups["censored in cluster", k] = per_cluster == k
-        groups["all", ""] = np.s_[:]
-        counts = [
-            (len(absent[cells]), *(int(a[cells].sum()) for a in (self.event, censored, absent)))
-            for cells in groups.values()
-        ]
-        table = pd.DataFrame(
-            counts,
-            index=pd.MultiIndex.from_tuples(list(groups)),
-            columns=["clusters", "events", "censored", "absent"],
-        )
-        present = (table["events"] + table["censored"]).clip(lower=1)
-        return table.assign(percent_censored=100 * table["censored"] / present)
+        return count_table(self._times)
 
     def __len__(self) -> int:
-        return len(self._time)
+        return len(self._times.roster)
 
     def __repr__(self) -> str:
-        events, absent = int(self.event.sum()), int(np.isnan(self.time).sum())
-        counts = f"{events} events, {self.time.size - events - absent} censored"
-        parts = [
-            f"{len(self)} clusters",
-            "members " + ", ".join(map(str, self.members)),
-            counts + (f", {absent} absent" if absent else ""),
-        ]
-        if self._covariates:
-            parts.append("covariates " + ", ".join(self._covariates))
-        return f"ClusteredData({'; '.join(parts)})"
+        return f"ClusteredData({description(self._times)})"
 
     def _repr_html_(self) -> str:
         table = self.summary().to_html(escape=True, float_format="{:.1f}".format)
@@ -246,6 +326,17 @@ class ClusteredData(Storable, kind="data"):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._from_state, (self._state(),)
+
+    @classmethod
+    def _assembled(cls, rows: Rows) -> Self:
+        """Check and wrap the rows that a reader found."""
+        return cls._wrapping(*assemble(rows))
+
+    @classmethod
+    def _wrapping(cls, times: Times, covariates: Grids | None = None) -> Self:
+        data = cls.__new__(cls)
+        data._hold(times, covariates)
+        return data
 
     @classmethod
     def _trusted(
@@ -257,68 +348,40 @@ class ClusteredData(Storable, kind="data"):
         clusters: NDArray[Any] | None = None,
     ) -> Self:
         """Wrap arrays that are known to be valid, without checking or copying them."""
-        data = cls.__new__(cls)
-        data._hold(time, event, members, covariates or {}, clusters)
-        return data
-
-    def _hold(
-        self,
-        time: NDArray[np.float64],
-        event: NDArray[np.bool_],
-        members: Sequence[Label],
-        covariates: Mapping[str, NDArray[Any]],
-        clusters: NDArray[Any] | None,
-    ) -> None:
-        self._time = _read_only(time)
-        self._event = _read_only(event)
-        self._members = tuple(members)
-        self._covariates = {name: _read_only(values) for name, values in covariates.items()}
-        self._clusters = None if clusters is None else _read_only(clusters)
+        state = {"time": time, "event": event, "members": members, "clusters": clusters}
+        return cls._from_state(state | {"covariates": covariates or {}})
 
     def _take(self, rows: Any) -> Self:
-        """Return the given clusters, which may repeat."""
-        covariates = {name: values[rows] for name, values in self._covariates.items()}
-        return self._trusted(
-            self._time[rows], self._event[rows], self._members, covariates, self.clusters[rows]
-        )
+        return self._wrapping(self._times.take(np.arange(len(self))[rows]))
+
+    def _hold(self, times: Times, covariates: Grids | None) -> None:
+        self._times = times
+        self._covariates = covariates
+        self._grids: Grids = {}
+
+    def _grid(self, name: str, absent: Any) -> NDArray[Any]:
+        """Spread an attribute of the rows over (n, d) when it is first asked for."""
+        if name not in self._grids:
+            grid = self._times.roster.to_grid(getattr(self._times, name), absent)
+            self._grids[name] = _read_only(grid)
+        return self._grids[name]
 
     def _state(self) -> dict[str, Any]:
-        return {
-            "time": self._time,
-            "event": self._event,
-            "members": self._members,
-            "covariates": self._covariates,
-            "clusters": self._clusters,
-        }
+        return stored.to_state(self._times, self._covariates)
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
-        shape = (len(state["time"]), len(state["members"]))
-        arrays = [state["time"], state["event"], *state["covariates"].values()]
-        if any(array.shape != shape for array in arrays):
-            raise ValueError("the data's arrays differ in shape")
-        return cls._trusted(**state)
+        return cls._wrapping(*stored.from_state(state))
 
 
 def times_of(data: ClusteredData) -> Times:
     """Give the data row by row."""
-    roster = Roster.from_mask(~np.isnan(data.time))
-    left = roster.from_grid(data.time)
-    right = np.where(roster.from_grid(data.event), left, np.inf)
-    covariates = {name: roster.from_grid(grid) for name, grid in data.covariates.items()}
-    return Times(roster, left, right, data.members, covariates, ids=data._clusters)
+    return data._times
 
 
 def data_of(times: Times) -> ClusteredData:
     """Wrap times that are known to be valid, without checking them."""
-    roster = times.roster
-    covariates = {
-        name: fill_absent(roster.to_grid(values, "" if values.dtype.kind == "U" else np.nan))
-        for name, values in times.covariates.items()
-    }
-    time = roster.to_grid(times.time, np.nan)
-    event = roster.to_grid(times.event, False)
-    return ClusteredData._trusted(time, event, times.members, covariates, times.ids)
+    return ClusteredData._wrapping(times)
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:

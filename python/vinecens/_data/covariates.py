@@ -4,12 +4,13 @@ import datetime
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vinecens._base import DataError, DataWarning, warn
+from vinecens._base import DataError, DataWarning, Roster, warn
 from vinecens._data.labels import as_text, likeness
 from vinecens._data.numerals import to_number
 from vinecens._data.table import Column, is_missing
@@ -43,6 +44,31 @@ def covariate(
         _report_spellings(column, texts)
         result.append(np.array(texts, dtype=str)[column.codes])
     return result
+
+
+def levels(columns: Sequence[Column]) -> tuple[str, ...] | None:
+    """Give the categories of a covariate in their own order, if its source keeps one."""
+    texts: dict[str, None] = {}
+    for column in columns:
+        categories = getattr(column, "categories", None)
+        if categories is None:
+            return None
+        listed = replace(
+            column, values=[c.strip() if isinstance(c, str) else c for c in categories]
+        )
+        texts |= dict.fromkeys(as_text(listed, code) for code in range(len(categories)))
+    return None if list(texts) == sorted(texts) else tuple(texts)
+
+
+def absent_value(values: NDArray[Any]) -> Any:
+    """Give what stands in a covariate where its value is not known."""
+    return "" if values.dtype.kind == "U" else np.nan
+
+
+def spread(roster: Roster, values: NDArray[Any]) -> NDArray[Any]:
+    """Turn a covariate's rows into an (n, d) array."""
+    grid = roster.to_grid(values, absent_value(values))
+    return grid if roster.is_full else fill_absent(grid)
 
 
 def fill_absent(values: NDArray[Any]) -> NDArray[Any]:

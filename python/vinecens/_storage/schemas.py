@@ -11,7 +11,7 @@ VERSION = 2
 # Each kind's fields, in the order in which they are written. New fields go at the end.
 SCHEMAS: dict[str, str] = {
     # Data
-    "data": "time event members covariates clusters",
+    "data": "time event members covariates clusters left entry gaps labelled levels roster",
     #
     # Dependence models
     "vine": "members edges",

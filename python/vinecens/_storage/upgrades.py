@@ -21,6 +21,14 @@ class Stored:
 ADDED: dict[int, dict[str, dict[str, Any]]] = {
     2: {
         # Data
+        "data": {
+            "left": None,
+            "entry": None,
+            "gaps": False,
+            "labelled": True,
+            "levels": None,
+            "roster": None,
+        },
         #
         # Margins
         #
