@@ -1,10 +1,16 @@
+import os
 import shutil
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
 import vinecens as vc
 from vinecens._runner import Failure, run_tasks
+from vinecens._runner.checkpoint import Checkpoint
 
 SAMPLE = Path(__file__).parent / "checkpoint-v1.txt"
 
@@ -83,7 +89,6 @@ def test_an_unseeded_run_resumes_with_the_seed_that_it_drew(path):
     ("options", "message"),
     [
         ({"rng": 8}, "another seed"),
-        ({"count": 6}, "5 tasks, not 6"),
         ({"identity": {"model": "gumbel"}}, "another model"),
     ],
 )
@@ -102,7 +107,7 @@ def test_a_checkpoint_from_other_inputs_is_refused_and_left_alone(path, options,
         (b"cow,time\n1,2\n", "not a vinecens checkpoint"),
         (b"no line end", "not a vinecens checkpoint"),
         (b"\n", "not a vinecens checkpoint"),
-        (b'{"format": "vinecens checkpoint", "version": 2}\n', "Upgrade vinecens"),
+        (b'{"format": "vinecens checkpoint", "version": 3}\n', "Upgrade vinecens"),
         (b'{"format": "vinecens checkpoint", "vers\n', "damaged header"),
     ],
 )
@@ -126,3 +131,47 @@ def test_the_sample_of_version_1_still_resumes(path):
     assert task.calls == [4]
     assert outcomes.failures == (Failure(1, "Member 'é' has no\nevents."),)
     assert_same(outcomes, run(None))
+
+
+def test_a_finished_run_is_extended_or_cut_short(path):
+    run(path)
+    task = Mixed()
+    assert_same(run(path, task, count=8), run(None, count=8))
+    assert_same(run(path, task, count=4), run(None, count=4))
+    assert task.calls == [5, 6, 7]
+
+
+def test_of_two_seeds_that_start_together_one_is_refused(tmp_path, monkeypatch):
+    append = Checkpoint._append
+
+    def slowly(self, content):
+        time.sleep(0.02)  # between finding the file empty and writing to it
+        append(self, content)
+
+    monkeypatch.setattr(Checkpoint, "_append", slowly)
+    with ThreadPoolExecutor(2) as pool:
+        runs = [pool.submit(run, tmp_path / "new", rng=seed) for seed in (1, 2)]
+    (refused,) = [x.exception() for x in runs if x.exception()]
+    assert "another seed" in str(refused)
+    assert (tmp_path / "new").read_bytes().count(b"\n") == 6
+
+
+def test_a_checkpoint_resumes_in_another_process_and_on_other_instructions(tmp_path):
+    script = """
+import numpy as np, vinecens as vc
+from scipy import stats
+vine = vc.Vine.dvine([0, 1, 2], vc.PairCopula.from_tau("gumbel", 0.4))
+censoring = stats.Uniform(a=1, b=3) if hasattr(stats, "Uniform") else stats.uniform(1, 2)
+scenario = vc.Scenario(vine, stats.expon(), n=60, censoring=censoring)
+vc.run_study(scenario, 2, margins="km", rng=1, checkpoint="study")
+data = scenario.simulate(rng=1)
+vc.fit(data, vine, margins="weibull").bootstrap(2, rng=1, checkpoint="bootstrap")
+vc.compare(data, [vine, vc.Vine.dvine([1, 0, 2], "frank")], checkpoint="compare")
+"""
+    contents = []
+    for variables in ({}, {"VINECENS_SIMD": "portable"}):
+        command = [sys.executable, "-c", script]
+        subprocess.run(command, cwd=tmp_path, env=os.environ | variables, check=True)
+        contents.append({file.name: file.read_bytes() for file in tmp_path.iterdir()})
+    assert len(contents[0]) == 3
+    assert contents[0] == contents[1]

@@ -77,5 +77,6 @@ def test_a_dask_cluster_gives_the_same_numbers_although_a_worker_is_killed(tmp_p
 def test_a_scheduler_that_does_not_answer_is_explained():
     with socket.socket() as reserved:  # ours, and not listening
         reserved.bind(("127.0.0.1", 0))
+        client = connect(f"tcp://127.0.0.1:{reserved.getsockname()[1]}", timeout=0.2)
         with pytest.raises(vc.ModelError, match="No Dask scheduler answers"):
-            connect(f"tcp://127.0.0.1:{reserved.getsockname()[1]}", timeout=0.2)
+            client.__enter__()

@@ -23,7 +23,7 @@ from vinecens._base.errors import (
 )
 from vinecens._base.observations import Observations, Times
 from vinecens._base.roster import Roster
-from vinecens._base.threads import cancellable, control, resolve_threads
+from vinecens._base.threads import available_cores, cancellable, control, resolve_threads
 
 __all__ = [
     "AccuracyWarning",
@@ -37,6 +37,7 @@ __all__ = [
     "Observations",
     "Roster",
     "Times",
+    "available_cores",
     "brief",
     "cancellable",
     "check_count",

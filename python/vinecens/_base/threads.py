@@ -24,7 +24,7 @@ def resolve_threads(threads: object) -> int:
     if threads is None:
         text = os.environ.get(_VARIABLE, "").strip()
         if not text:
-            return min(_cores(), _quota())
+            return available_cores()
         name, threads = _VARIABLE, int(text) if text.isdecimal() and len(text) < 9 else text
     whole = isinstance(threads, int | Integral) and not isinstance(threads, bool)
     if whole and 1 <= (count := int(threads)) <= _MOST_THREADS:  # type: ignore[call-overload]
@@ -33,6 +33,11 @@ def resolve_threads(threads: object) -> int:
         f"{name} is {threads!r}. Give a whole number from 1 to {_MOST_THREADS}, or leave it out "
         "to use all cores."
     )
+
+
+def available_cores() -> int:
+    """Count the cores that this process may use."""
+    return min(_cores(), _quota())
 
 
 def _cores() -> int:

@@ -12,7 +12,7 @@ from vinecens._data import ClusteredData
 from vinecens._estimation import Estimate
 from vinecens._inference.bootstrap_result import Bootstrap
 from vinecens._inference.replicates import record, warn_of_failures, warn_of_inaccuracy
-from vinecens._inference.resampling import Resampler, resampler
+from vinecens._inference.resampling import Resampler, inputs_of, resampler
 from vinecens._runner import run_tasks
 from vinecens.margins._stage import StageOne
 
@@ -51,7 +51,7 @@ def bootstrap(
         rng=rng,
         executor=executor,
         checkpoint=checkpoint,
-        identity=["bootstrap", kind, estimate, data, None if stage is None else stage.models],
+        identity=lambda: ["bootstrap", kind, *inputs_of(estimate, data, stage)],
         threads=threads,
         progress=progress,
         description="Bootstrap",

@@ -11,6 +11,7 @@ from vinecens._base import AccuracyWarning, ConvergenceWarning, ModelError, warn
 from vinecens._data import ClusteredData
 from vinecens._estimation import Estimate, sensitivity
 from vinecens._inference.intervals import replicate
+from vinecens._inference.resampling import inputs_of
 from vinecens._inference.sandwich import Floats, influence, regular, solve_information
 from vinecens._runner import Failure
 from vinecens.margins._stage import StageOne
@@ -159,7 +160,10 @@ def goodness_of_fit(
     _caution(estimate)
     observed = information_ratio(estimate, options["threads"])
     parts = (estimate, data, stage)
-    options |= {"identity": ("information ratio", *parts), "description": "Goodness of fit"}
+    options |= {
+        "identity": ["information ratio", *inputs_of(*parts)],
+        "description": "Goodness of fit",
+    }
     ratios, failures = replicate(
         _of_replicate, (), *parts, replications, kind="parametric", **options
     )

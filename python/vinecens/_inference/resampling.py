@@ -1,7 +1,7 @@
 """Bootstrap samples: from the fitted model, or by resampling clusters."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +55,14 @@ def resampler(
     absent = (estimate.u == 1) & ~estimate.event
     censoring = Censoring(np.where(absent, np.nan, 1 - estimate.u), estimate.event)
     return _Parametric(original, estimate.vine, censoring)
+
+
+def inputs_of(estimate: Estimate, data: ClusteredData | None, stage: StageOne | None) -> list[Any]:
+    """List what a fit was given, and nothing that it computed: a checkpoint's identity."""
+    model = [estimate.vine._blank(), estimate.method, estimate.fixed, estimate.rtol]
+    if stage is None:
+        return [*model, estimate.u, estimate.event]
+    return [*model, data, stage.models]
 
 
 class Censoring:

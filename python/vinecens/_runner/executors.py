@@ -1,10 +1,12 @@
 """Where batches run: this machine, the user's executor, or a Dask cluster."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
-from vinecens._base import ModelError, require
+from vinecens._base import ModelError
+from vinecens._runner.batch import Task
+from vinecens._runner.cluster import ClusterPool, explaining_loss
 from vinecens._runner.local import LocalPool
 
 # Assumed of an executor that does not tell its size, and at least of a Dask cluster, which
@@ -12,17 +14,27 @@ from vinecens._runner.local import LocalPool
 _MANY_WORKERS = 32
 
 
+class Pool(NamedTuple):
+    """What takes batches, how many at a time, and a check to make while waiting for them."""
+
+    executor: Any
+    workers: int
+    watch: Callable[[], None] = lambda: None
+
+
 @contextmanager
-def open_executor(executor: Any, threads: int, count: int) -> Iterator[tuple[Any, int]]:
-    """Yield an executor and its number of workers. The user's own is left running."""
+def open_pool(executor: Any, threads: int, task: Task, count: int) -> Iterator[Pool]:
+    """Prepare to run `count` calls of a task. The user's own executor is left running."""
     if executor is None:
-        with closing(LocalPool(threads, count)) as pool:
-            yield pool, threads
+        with closing(LocalPool(threads, count)) as local:
+            yield Pool(local, threads)
     elif hasattr(executor, "get_executor"):
-        workers = sum(executor.nthreads().values())
-        yield executor.get_executor(pure=False), max(workers, _MANY_WORKERS)
+        with explaining_loss(executor):
+            workers = sum(executor.nthreads().values())
+            cluster = ClusterPool(executor, task)
+            yield Pool(cluster, max(workers, _MANY_WORKERS), cluster.watch)
     else:
-        yield executor, getattr(executor, "_max_workers", None) or _MANY_WORKERS
+        yield Pool(executor, getattr(executor, "_max_workers", None) or _MANY_WORKERS)
 
 
 def check_executor(executor: Any) -> None:
@@ -32,15 +44,3 @@ def check_executor(executor: Any) -> None:
             f"executor={executor!r} cannot run tasks. Pass a concurrent.futures.Executor or a "
             "dask.distributed.Client; to limit the cores used here, pass threads= instead."
         )
-
-
-def connect(address: str, *, timeout: float = 10.0) -> Any:
-    """Open a Dask client, to be used as a context manager."""
-    distributed = require("distributed", extra="dask", purpose="Running on a Dask scheduler")
-    try:
-        return distributed.Client(address, timeout=timeout, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise ModelError(
-            f"No Dask scheduler answers at {address!r} ({error}). Start one with "
-            "`dask scheduler`, and give the address that it prints."
-        ) from error

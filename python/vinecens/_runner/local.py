@@ -19,9 +19,11 @@ import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
+from queue import SimpleQueue
 from types import FunctionType
 from typing import Any
 
+from vinecens._base import available_cores
 from vinecens._runner.batch import Batch, Finished, run_batch
 
 _START_SECONDS = 0.8  # to start an interpreter and import the package
@@ -35,12 +37,26 @@ _WORKER = (
 
 def serve() -> None:
     """Be a worker: read a batch, then further indices for its task, until the pipe closes."""
-    requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing printed gets between the replies
-    batch = pickle.load(requests)
-    while True:
-        pickle.dump(run_batch(replace(batch, indices=pickle.load(requests))), replies)
-        replies.flush()
+    requests: SimpleQueue[Any] = SimpleQueue()
+    threading.Thread(target=_listen, args=[requests], daemon=True).start()
+    batch = requests.get()
+    try:
+        while True:
+            pickle.dump(run_batch(replace(batch, indices=requests.get())), replies)
+            replies.flush()
+    finally:
+        os._exit(1)  # an orderly exit would wait for the listener
+
+
+def _listen(requests: SimpleQueue[Any]) -> None:
+    """Pass requests on. When the parent has gone, end the worker, in the middle of a task too."""
+    try:
+        while True:
+            requests.put(pickle.load(sys.stdin.buffer))
+    finally:
+        os._exit(0)
 
 
 class _OurCodeOnly(pickle.Pickler):
@@ -136,10 +152,11 @@ class LocalPool:
         thread = threading.get_ident()
         with self._lock:
             if self._greeting is not None and thread not in self._workers and not self._closed:
-                first = not self._workers  # one thread has this process to itself
+                # One thread keeps to this process, as do those for which no core is left.
+                stays = not 0 < len(self._workers) < available_cores()
                 self._workers[thread] = None
                 with contextlib.suppress(OSError):
-                    self._workers[thread] = None if first else _Worker(self._greeting)
+                    self._workers[thread] = None if stays else _Worker(self._greeting)
             return self._workers.get(thread)
 
     def _judge(self, batch: Batch, finished: Finished, worked: float) -> None:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vinecens._base import DataError, ModelError
+
 
 class Failure(NamedTuple):
     """A task that raised an error: its position in the run, and what went wrong."""
@@ -16,7 +18,7 @@ class Failure(NamedTuple):
 
 def describe_error(error: Exception) -> str:
     """Give the message of a failure. The package's own errors explain themselves."""
-    if type(error).__module__ == "vinecens._base":
+    if isinstance(error, DataError | ModelError):
         return str(error)
     return f"{type(error).__name__}: {error}"
 

@@ -4,7 +4,7 @@ import os
 import threading
 import uuid
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 from vinecens._base import ModelError, generator, resolve_threads
 from vinecens._runner.batch import Batch, Finished, Task, attempt, run_batch, stop_signals
 from vinecens._runner.checkpoint import Checkpoint
-from vinecens._runner.executors import check_executor, open_executor
+from vinecens._runner.cluster import received
+from vinecens._runner.executors import Pool, check_executor, open_pool
 from vinecens._runner.outcomes import Outcomes
 from vinecens._runner.progress import Progress
-from vinecens._storage import fingerprint
+from vinecens._runner.resuming import Claim, Confirm
 
 # A batch should outlast the cost of sending it, yet be small to lose or to wait for.
 _BATCH_SECONDS = 0.1
@@ -35,6 +36,8 @@ def run_tasks(
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     identity: Any = None,
+    cycle: int = 1,
+    confirm: Confirm | None = None,
     threads: int | None = None,
     progress: bool | None = None,
     description: str,
@@ -55,8 +58,15 @@ def run_tasks(
     checkpoint : path, optional
         A file that takes results as they finish, and from which a rerun resumes.
     identity : state, or callable that returns one
-        Everything that the results depend on, besides seed and count. A checkpoint with
-        another identity is refused. It is looked at only if there is a checkpoint.
+        The inputs that the results depend on, besides the seed, and nothing computed from
+        them. A checkpoint with another identity is refused. One with another count is not, so
+        that a run can be extended. It is looked at only if there is a checkpoint.
+    cycle : int
+        Tasks this far apart are replicates of the same procedure. A checkpoint of version 1 is
+        recognised by repeating one of each.
+    confirm : callable, optional
+        For tasks that are no replicates: ``confirm(index, result)`` tells whether a result in a
+        checkpoint of version 1 is that task's.
     threads, progress
         As everywhere in the package.
     description : str
@@ -71,12 +81,12 @@ def run_tasks(
         if checkpoint is not None:
             if not isinstance(checkpoint, str | os.PathLike):
                 raise ModelError(f"checkpoint={checkpoint!r} is no path; give a file's name.")
-            inputs = fingerprint(identity() if callable(identity) else identity)
-            log = Checkpoint(checkpoint, inputs=inputs, count=count, seed=seed, drawn=rng is None)
-            stack.enter_context(closing(log))
-            seed = log.seed
+            inputs = identity() if callable(identity) else identity
+            log = stack.enter_context(closing(Checkpoint(checkpoint)))
+            seed = Claim(task, count, seed, rng is None, inputs, cycle, confirm).settle(log)
             for index, result in log.read():
-                outcomes.add(index, result)
+                if index < count:
+                    outcomes.add(index, result)
         todo = np.flatnonzero(~outcomes.done)
         bar = stack.enter_context(Progress(count, count - len(todo), description, progress))
 
@@ -91,39 +101,46 @@ def run_tasks(
             for index in map(int, todo):
                 keep([(index, attempt(task, seed, index))])
         else:
-            pool, workers = stack.enter_context(open_executor(executor, threads, len(todo)))
-            _distribute(task, seed, todo, pool, workers, keep)
+            pool = stack.enter_context(open_pool(executor, threads, task, len(todo)))
+            _distribute(task, seed, todo, pool, keep)
     return outcomes
 
 
-def _distribute(
-    task: Task, seed: int, todo: NDArray[np.intp], pool: Executor, workers: int, keep: Keep
-) -> None:
+def _distribute(task: Task, seed: int, todo: NDArray[np.intp], pool: Pool, keep: Keep) -> None:
     """Keep every worker supplied, with few batches in flight and each of a steady duration."""
     run = uuid.uuid4().hex
     stop = stop_signals[run] = threading.Event()
     flying: set[Future[Finished]] = set()
-    sent, ended, seconds = 0, 0, 0.0
+    workers = pool.workers
+    sent = 0
+    ended = 0
+    seconds = 0.0
     try:
         while flying or sent < len(todo):
             while len(flying) < 2 * workers and sent < len(todo):
                 steady = int(_BATCH_SECONDS * ended / (seconds + 1e-9))
                 fair = (len(todo) - sent) // (2 * workers)  # so that workers end together
                 indices = todo[sent : sent + max(1, min(steady, fair, ended))].tolist()
-                flying.add(pool.submit(run_batch, Batch(task, seed, indices, run)))
+                flying.add(pool.executor.submit(run_batch, Batch(task, seed, indices, run)))
                 sent += len(indices)
             ready, _ = wait(flying, _POLL_SECONDS, FIRST_COMPLETED)
             keep([])
+            pool.watch()
             for future in ready:
-                finished = future.result()
+                finished = received(future.result())
                 keep(finished.results)
                 flying.remove(future)
-                ended, seconds = ended + len(finished.results), seconds + finished.seconds
+                ended += len(finished.results)
+                seconds += finished.seconds
     except BaseException:
         stop.set()
         running = [future for future in flying if not future.cancel()]
         for future in wait(running, _GRACE_SECONDS).done:
-            if future.exception() is None:
+            if (
+                not future.cancelled()
+                and not future.exception()
+                and isinstance(future.result(), Finished)
+            ):
                 keep(future.result().results)
         raise
     finally:

@@ -23,10 +23,11 @@ from vinecens._data import ClusteredData
 from vinecens._estimation import Estimate, maximise
 from vinecens._models import Vine
 from vinecens._models.structure import Label
-from vinecens._runner import run_tasks
+from vinecens._runner import AnotherRunError, run_tasks
 from vinecens.margins._stage import StageOne, fit_margins
 
 _HEAD = 5  # loglik, converged, evaluations, error, tolerance_met
+_SAME_LOGLIK = 0.01  # far less than another model changes it, and more than rounding
 
 
 class Job(NamedTuple):
@@ -106,13 +107,15 @@ class Run:
         threads = resolve_threads(self.threads)
         in_turn = self.executor is None and (heavy or len(jobs) < threads)
         width = max(len(job.free) for job in jobs)
+        task = _Task(data, tuple(jobs), width, threads if in_turn else 1)
         outcomes = run_tasks(
-            _Task(data, tuple(jobs), width, threads if in_turn else 1),
+            task,
             len(jobs),
             rng=0,
             executor=self.executor,
             checkpoint=self.checkpoint,
-            identity=lambda: [self.identity, data.members, data.u, data.event, list(jobs)],
+            identity=lambda: [self.identity, data.members, data.u, data.event, *map(_inputs, jobs)],
+            confirm=task.confirm,
             threads=1 if in_turn else threads,
             progress=self.progress,
             description=description,
@@ -134,10 +137,24 @@ class Steps:
         self, jobs: Sequence[Job], description: str, *, heavy: bool = False
     ) -> list[Result | str]:
         """Do the next step, as `Run` does."""
-        run = self._run
-        if run.checkpoint is not None:
-            run = replace(run, checkpoint=Path(run.checkpoint, f"step-{next(self._numbers):02}"))
+        if self._run.checkpoint is None:
+            return self._run(self.data, jobs, description, heavy=heavy)
+        number = next(self._numbers)
+        path = Path(self._run.checkpoint, f"step-{number:02}")
+        try:
+            return replace(self._run, checkpoint=path)(self.data, jobs, description, heavy=heavy)
+        except AnotherRunError:
+            if number == 1:
+                raise
+        # The first step was this search's, but the first release went on differently.
+        run = replace(self._run, checkpoint=path.with_suffix(".again"))
         return run(self.data, jobs, description, heavy=heavy)
+
+
+def _inputs(job: Job) -> list[Any]:
+    """Describe a job without its starting values, which were computed."""
+    held = np.asarray(job.vine._placeholders() if job.vine.params is None else job.vine.params)
+    return [job.vine._blank(), job.free, held[~job.free], job.method, job.rtol, job.needs]
 
 
 @dataclass(frozen=True)
@@ -152,6 +169,21 @@ class _Task:
         body = np.zeros((3, self.width))
         body[:, : len(found.free)] = found.vine.params, found.at_bound, found.unidentified
         return np.append([getattr(found, name) for name in Result._fields[:_HEAD]], body)
+
+    def confirm(self, index: int, record: Floats) -> bool:
+        """Tell whether a stored result is this job's: its parameters give its log-likelihood."""
+        job = self.jobs[index]
+        if len(record) != _HEAD + 3 * self.width:
+            return False
+        stored = _unpack(record, len(job.free))
+        try:
+            if index > 0:  # the first is fitted afresh, which also shows the method
+                held = np.zeros_like(job.free)
+                job = job._replace(vine=job.vine.with_params(stored.params), free=held, seeded=0)
+            loglik = self.data.fit(job, self.threads).loglik
+        except (DataError, ModelError):
+            return False
+        return abs(loglik - stored.loglik) <= _SAME_LOGLIK + stored.error
 
 
 def _unpack(record: Floats, count: int) -> Result:

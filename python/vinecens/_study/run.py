@@ -133,6 +133,7 @@ def run_study(
         executor=executor,
         checkpoint=checkpoint,
         identity=lambda: ["study", list(named.values()), _identity(settings), options],
+        cycle=len(named),
         threads=threads,
         progress=progress,
         description="Study",
