@@ -37,10 +37,10 @@ def test_the_ranking_holds_the_separate_fits_in_order(data, method, criterion):
     alone = sorted((vc.fit(data, v, **options) for v in vines), key=lambda f: getattr(f, criterion))
     assert ranking.best is ranking[0]
     for fit, expected in zip(ranking, alone, strict=True):
-        assert fit.vine._blank() == expected.vine._blank()
+        assert fit.vine.unfitted() == expected.vine.unfitted()
         assert fit.loglik == pytest.approx(expected.loglik, abs=1e-5)
         assert_allclose(fit.params, expected.params, atol=1e-3)
-    assert ranking.best.vine._blank() == TRUTH._blank()
+    assert ranking.best.vine.unfitted() == TRUTH.unfitted()
     assert_allclose(ranking.best.standard_errors(), alone[0].standard_errors(), rtol=1e-3)
 
 
@@ -92,7 +92,7 @@ def test_a_first_tree_edge_without_information_is_flagged(data):
 
 def test_tied_candidates_keep_their_order(data):
     orders = [[0, 1, 2], [1, 0, 2], [0, 2, 1]]
-    vines = [vc.Vine.dvine(order, "independence")._matched(data.members) for order in orders]
+    vines = [vc.Vine.dvine(order, "independence").matched(data.members) for order in orders]
     for listed in (vines, vines[::-1]):
         assert [fit.vine for fit in vc.compare(data, listed, threads=2)] == listed
 

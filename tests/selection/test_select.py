@@ -8,6 +8,7 @@ import vinecens as vc
 from numpy.testing import assert_allclose
 from oracles import vines
 from scipy import stats
+from vinecens._models import transposed
 from vinecens._selection import jobs
 
 
@@ -23,7 +24,7 @@ def simulate(vine, n, *, censored=0.3, absent=0.0):
 def dependent(vine):
     """The edges that are not independent, each written with its smaller member first."""
     return {
-        (*sorted(e[:2]), *sorted(e.given)): (e.pair if e.a < e.b else e.pair._transposed()).name
+        (*sorted(e[:2]), *sorted(e.given)): (e.pair if e.a < e.b else transposed(e.pair)).name
         for e in vine.edges
         if e.pair.params
     }
@@ -43,7 +44,7 @@ def test_mastitis_gets_a_model_no_worse_than_the_papers_best(mastitis):
     assert ranking.best.aic <= 2 * 124.661 + 12
     assert not ranking.failures
     assert [fit.aic for fit in ranking] == sorted(fit.aic for fit in ranking)
-    assert vc.fit(mastitis, ranking.best.vine._blank()).aic == pytest.approx(
+    assert vc.fit(mastitis, ranking.best.vine.unfitted()).aic == pytest.approx(
         ranking.best.aic, abs=1e-3
     )
 
@@ -106,7 +107,7 @@ def test_dependence_in_the_last_tree_of_five_members_is_found():
     assert best.integration_error <= 1e-3
     for fit in ranking[1:]:
         assert fit.loglik == pytest.approx(fit.vine.loglik(fit.u, fit.event), abs=0.1)
-    assert best.vine._blank() == truth._blank()
+    assert best.vine.unfitted() == truth.unfitted()
     assert_allclose(best.taus, truth.taus, atol=0.15)
 
 
@@ -142,7 +143,7 @@ def test_members_that_never_meet_are_not_joined_directly():
 def test_method_and_fixed_reach_the_final_fits(data):
     options = {"method": "sequential", "fixed": {"nu": 5}, "margins": "weibull"}
     best = vc.select(data, families="student", **options).best
-    assert_allclose(best.params, vc.fit(data, best.vine._blank(), **options).params, atol=1e-3)
+    assert_allclose(best.params, vc.fit(data, best.vine.unfitted(), **options).params, atol=1e-3)
     assert best.aic == pytest.approx(-2 * best.loglik + 2 * len(best.vine.edges))
 
 

@@ -21,12 +21,14 @@ from vinecens._base.errors import (
     require,
     warn,
 )
+from vinecens._base.layout import Block, Table, as_html, as_text, table_of
 from vinecens._base.observations import Observations, Times
 from vinecens._base.roster import Roster
 from vinecens._base.threads import available_cores, cancellable, control, resolve_threads
 
 __all__ = [
     "AccuracyWarning",
+    "Block",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
@@ -36,7 +38,10 @@ __all__ = [
     "ModelError",
     "Observations",
     "Roster",
+    "Table",
     "Times",
+    "as_html",
+    "as_text",
     "available_cores",
     "brief",
     "cancellable",
@@ -48,6 +53,7 @@ __all__ = [
     "number",
     "require",
     "resolve_threads",
+    "table_of",
     "tolerance",
     "warn",
 ]

@@ -22,7 +22,7 @@ from vinecens._base import (
 from vinecens._estimation.options import check_method, hold, positions
 from vinecens._models import FAMILIES, Vine
 from vinecens._models.arguments import grids
-from vinecens._models.vine import inaccuracy
+from vinecens._models.protocol import inaccuracy
 from vinecens._storage import Storable
 
 _NAMED = 8  # parameters in one note
@@ -76,7 +76,7 @@ class Estimate(Storable, kind="estimate"):
 
     def refit(self, u: Floats, event: Flags, *, threads: int | None = None) -> "Estimate":
         """Estimate the same model, by the same method, from other data."""
-        data = grids(u, event, self.vine.members)
+        data = grids(u, event, None, self.vine.members)[:2]
         return maximise(*data, self.vine, self.free, self.method, self.rtol, threads)
 
     def notes(self) -> list[tuple[type[Warning], str]]:
@@ -109,7 +109,7 @@ class Estimate(Storable, kind="estimate"):
 
     def _bound_notes(self) -> list[str]:
         one_sided = np.array([not FAMILIES[edge.pair.family].signed for edge in self.vine.edges])
-        idle = (one_sided & (abs(self.vine.taus) < _NO_DEPENDENCE))[self.vine._param_edges]
+        idle = (one_sided & (abs(self.vine.taus) < _NO_DEPENDENCE))[self.vine.owners]
         return [
             f"Estimated at a bound: {self._listing(chosen)}. {_ADVICE[kind]}"
             for kind, chosen in (("none", self.at_bound & idle), ("other", self.at_bound & ~idle))
@@ -118,7 +118,7 @@ class Estimate(Storable, kind="estimate"):
 
     def _listing(self, chosen: Flags) -> str:
         vine, indices = self.vine, np.flatnonzero(chosen)
-        params, pairs = np.asarray(vine.params), [vine.edges[e].pair for e in vine._param_edges]
+        params, pairs = np.asarray(vine.params), [vine.edges[e].pair for e in vine.owners]
         parts = [f"{vine.param_names[k]} = {params[k]:.4g} ({pairs[k].name})" for k in indices]
         rest = [f"and {len(parts) - _NAMED} more"] if len(parts) > _NAMED else []
         return "; ".join(parts[:_NAMED] + rest)
@@ -139,7 +139,7 @@ class Estimate(Storable, kind="estimate"):
         shapes = {found.free.shape, found.at_bound.shape, found.unidentified.shape}
         if found.vine.params is None or shapes != {found.vine.params.shape}:
             raise ValueError("an estimate's flags do not match its parameters")
-        grids(found.u, found.event, found.vine.members)
+        grids(found.u, found.event, None, found.vine.members)
         return found
 
 
@@ -156,7 +156,7 @@ def estimate(
     """Fit a vine to observations on the copula's scale, with the options of `fit`. Never warns."""
     check_method(method)
     held, free = hold(vine, positions(vine, fixed))
-    data = grids(u, event, vine.members)
+    data = grids(u, event, None, vine.members)[:2]
     return maximise(*data, held, free, method, tolerance(rtol), threads)
 
 

@@ -17,7 +17,9 @@ def check_options(vine: Vine, *, method: Any, fixed: Any, rtol: Any) -> None:
     check_method(method)
     hold(vine, positions(vine, fixed))
     nothing = np.empty((0, len(vine.members)))
-    vine.with_params(vine._placeholders())._terms(nothing, nothing, rtol=tolerance(rtol), threads=1)
+    vine.with_params(vine.starts()[0].copy())._terms(
+        nothing, nothing, rtol=tolerance(rtol), threads=1
+    )
 
 
 def check_method(method: Any) -> None:
@@ -57,9 +59,9 @@ def positions(vine: Vine, fixed: Any, *, strict: bool = True) -> dict[int, float
 
 def hold(vine: Vine, fixed: Mapping[int, float]) -> tuple[Vine, Flags]:
     """Give a vine that has the fixed values, and which parameters are free."""
-    free = np.ones(len(vine._param_edges), dtype=bool)
+    free = np.ones(len(vine.owners), dtype=bool)
     if fixed:
-        params = vine._placeholders()
+        params = vine.starts()[0].copy()
         params[list(fixed)], free[list(fixed)] = list(fixed.values()), False
         vine = vine.with_params(params)
     return vine, free

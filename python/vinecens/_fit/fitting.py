@@ -77,7 +77,7 @@ def fit(
             f"fit takes ClusteredData, not {type(data).__name__}. Use vinecens.read for a file, "
             "or ClusteredData.from_long or .from_wide for a frame."
         )
-    vine = require_vine(vine)._matched(data.members)
+    vine = require_vine(vine).matched(data.members)
     stage = fit_margins(data, margins)
     for caution in stage.cautions:
         warn(caution, DataWarning)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from vinecens._fit.layout import Block, Table
+from vinecens._base import Block, Table
 from vinecens._fit.report import Report
 from vinecens._models import Vine
 

@@ -72,7 +72,7 @@ class Report:
         params = np.asarray(vine.params)
         errors, intervals = sandwich.standard_errors("params"), sandwich.confint(0.95, "params")
         per_edge = np.empty((len(vine.edges), 6))
-        per_edge[:, ::2] = vine._measures(params)
+        per_edge[:, ::2] = vine.measures(params)
         for column, measure in enumerate(("tau", "lower_tail", "upper_tail")):
             per_edge[:, 2 * column + 1] = sandwich.standard_errors(measure)
         statuses = np.select(

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from vinecens._base import ModelError
+from vinecens._base import ModelError, as_html, as_text
 from vinecens._fit.checks import Checks
-from vinecens._fit.layout import as_html, as_text
 from vinecens._fit.prediction import Prediction
 from vinecens._fit.printout import printout
 from vinecens._fit.report import COLUMNS, Report, fit_notes

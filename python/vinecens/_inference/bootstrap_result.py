@@ -98,7 +98,7 @@ class Bootstrap(Savable, kind="bootstrap"):
         """
         import pandas as pd
 
-        edges, owners = self.vine.edges, self.vine._param_edges
+        edges, owners = self.vine.edges, self.vine.owners
         own, measures = self._statistics(level)
         table: dict[str, Any] = {
             "edge": [edges[e].label for e in owners],
@@ -128,7 +128,7 @@ class Bootstrap(Savable, kind="bootstrap"):
             return np.column_stack([estimates, _spread(values), _interval(values, level), bias])
 
         params, refitted = np.asarray(self.vine.params), self._successes(self.params)
-        measures, values = self.vine._measures(params), replicates.measures(self.vine, refitted)
+        measures, values = self.vine.measures(params), replicates.measures(self.vine, refitted)
         return describe(params, refitted), {
             name: describe(measures[:, k], values[..., k]) for k, name in enumerate(_MEASURES)
         }

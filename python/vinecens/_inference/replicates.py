@@ -47,7 +47,7 @@ def measures(vine: Vine, params: NDArray[np.float64]) -> NDArray[np.float64]:
     kept = ~np.isnan(params).any(axis=1)
     result = np.full((len(params), len(vine.edges), 3), np.nan)
     if kept.any():
-        result[kept] = vine._measures(params[kept])
+        result[kept] = vine.measures(params[kept])
     return result
 
 

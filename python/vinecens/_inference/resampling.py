@@ -59,7 +59,7 @@ def resampler(
 
 def inputs_of(estimate: Estimate, data: ClusteredData | None, stage: StageOne | None) -> list[Any]:
     """List what a fit was given, and nothing that it computed: a checkpoint's identity."""
-    model = [estimate.vine._blank(), estimate.method, estimate.fixed, estimate.rtol]
+    model = [estimate.vine.unfitted(), estimate.method, estimate.fixed, estimate.rtol]
     if stage is None:
         return [*model, estimate.u, estimate.event]
     return [*model, data, stage.models]
@@ -130,7 +130,7 @@ class _Parametric:
 
     def __call__(self, rng: np.random.Generator) -> Resample:
         data, stage, u, _ = self.original
-        draws = self.vine._simulate(len(u), rng)
+        draws = self.vine.simulate(len(u), rng=rng, threads=1)
         if data is None or stage is None:
             time, event = self.censoring.apply(1 - draws, rng)
             return Resample(None, None, np.where(event, draws, 1 - np.nan_to_num(time)), event)

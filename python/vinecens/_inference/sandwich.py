@@ -74,7 +74,7 @@ class Sandwich:
         """Return the standard errors of the parameters, or of one measure per edge."""
         if of == "params":
             return np.sqrt(self.covariance.diagonal())
-        slopes, edges = self._slopes()[:, _measure(of)], self.vine._param_edges
+        slopes, edges = self._slopes()[:, _measure(of)], self.vine.owners
         terms = np.where(edges[:, None] == edges, self.covariance * np.outer(slopes, slopes), 0)
         return np.sqrt(np.maximum(np.bincount(edges, terms.sum(axis=1), len(self.vine.edges)), 0))
 
@@ -83,21 +83,21 @@ class Sandwich:
         margin = special.ndtri((1 + check_level(level)) / 2) * self.standard_errors(of)
         centre = np.asarray(self.vine.params)
         if of == "params":
-            low, high = self.vine._bounds.T
+            low, high = self.vine.bounds.T
             low, high = np.minimum(low, centre), np.maximum(high, centre)  # if fixed beyond them
             return np.asarray(np.clip([centre - margin, centre + margin], low, high).T)
-        measure = self.vine._measures(centre)[:, _measure(of)]
+        measure = self.vine.measures(centre)[:, _measure(of)]
         ends = np.clip([measure - margin, measure + margin], -1.0 if of == "tau" else 0.0, 1.0)
         # A measure is monotone in a lone parameter. The image of that parameter's interval stays
         # within the family's range, and covers better near independence.
         limits = self.confint(level, "params").T
-        images = self.vine._measures(np.where(np.isnan(limits), centre, limits))[..., _measure(of)]
-        lone = np.bincount(self.vine._param_edges, minlength=len(measure)) == 1
+        images = self.vine.measures(np.where(np.isnan(limits), centre, limits))[..., _measure(of)]
+        lone = np.bincount(self.vine.owners, minlength=len(measure)) == 1
         return np.where(lone & ~np.isnan(margin), np.sort(images, axis=0), ends).T
 
     def _slopes(self) -> Floats:
         """Differentiate the three measures of each parameter's own edge by that parameter."""
-        params, edges = np.asarray(self.vine.params), self.vine._param_edges
+        params, edges = np.asarray(self.vine.params), self.vine.owners
         slopes = np.zeros((len(params), 3))
         varies = self.covariance.diagonal() > 0
         place = np.arange(len(params)) - np.searchsorted(edges, edges)  # within its edge
@@ -105,9 +105,9 @@ class Sandwich:
             moved = varies & (place == turn)
             step = 1e-5 * np.maximum(np.abs(params), 1)
             ends = np.where(
-                moved, np.clip([params - step, params + step], *self.vine._bounds.T), params
+                moved, np.clip([params - step, params + step], *self.vine.bounds.T), params
             )
-            below, above = self.vine._measures(ends)
+            below, above = self.vine.measures(ends)
             slopes[moved] = (above - below)[edges[moved]] / (ends[1] - ends[0])[moved, None]
         return slopes
 

@@ -1,18 +1,54 @@
-"""Pair copulas, vines and their likelihood: the only importers of the compiled engine."""
+"""Dependence models and their likelihood: the only importers of the compiled engine."""
 
 from vinecens._core import __version__, simd_level
+from vinecens._models.arguments import grids
 from vinecens._models.likelihood import Likelihood
-from vinecens._models.pair import FAMILIES, PairCopula
-from vinecens._models.structure import Edge
-from vinecens._models.vine import Vine, require_vine
+from vinecens._models.links import Link
+from vinecens._models.pair import FAMILIES, PairCopula, placeholders, transposed, with_params
+from vinecens._models.protocol import (
+    FAR_OFF,
+    Component,
+    DependenceModel,
+    Derivatives,
+    Label,
+    Maximum,
+    Parameter,
+    Sensitivity,
+    Step,
+    Terms,
+    inaccuracy,
+    require_model,
+)
+from vinecens._models.structure import Edge, Layout
+from vinecens._models.vine import Vine, layout_of, require_vine, vine_from
 
 __all__ = [
     "FAMILIES",
+    "FAR_OFF",
+    "Component",
+    "DependenceModel",
+    "Derivatives",
     "Edge",
+    "Label",
+    "Layout",
     "Likelihood",
+    "Link",
+    "Maximum",
     "PairCopula",
+    "Parameter",
+    "Sensitivity",
+    "Step",
+    "Terms",
     "Vine",
     "__version__",
+    "grids",
+    "inaccuracy",
+    "layout_of",
+    "placeholders",
+    "require_model",
     "require_vine",
     "simd_level",
+    "transposed",
+    "vine_from",
+    "with_params",
 ]

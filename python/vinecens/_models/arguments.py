@@ -1,11 +1,19 @@
 """From what users pass to the arrays that a dependence model takes."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from vinecens._base import DataError, Flags, Floats, Observations, floats
+from vinecens._base import DataError, Flags, Floats, floats
+
+
+class Grids(NamedTuple):
+    """Observations as (n, d) arrays. `lower` is None if it is 0 throughout."""
+
+    u: Floats
+    event: Flags
+    lower: Floats | None
 
 
 def points(value: Any, members: Sequence[Any], name: str) -> Floats:
@@ -29,13 +37,13 @@ def _names(value: Any, members: Sequence[Any]) -> list[str] | None:
     return names if named else None
 
 
-def observations(u: Any, event: Any, lower: Any, members: Sequence[Any] | None) -> Observations:
+def grids(u: Any, event: Any, lower: Any, members: Sequence[Any] | None) -> Grids:
     """Give what users pass as (n, d) arrays. Without `members`, any number of columns will do."""
     if members is None:
         members = _own_members(u)
-    values, flags = grids(u, event, members)
+    values, flags = _u_and_event(u, event, members)
     if lower is None:
-        return Observations.from_grids(values, flags)
+        return Grids(values, flags, None)
     ends = np.atleast_2d(points(lower, members, "lower"))
     _require_same_order({"u": u, "lower": lower}, members)
     if ends.shape != values.shape:
@@ -52,7 +60,7 @@ def observations(u: Any, event: Any, lower: Any, members: Sequence[Any] | None) 
             f"{values[row, column]:g}. Give a value from 0 to u: u is the survival function at "
             "the start of the interval, and lower at its end."
         )
-    return Observations.from_grids(values, flags, ends if ends.any() else None)
+    return Grids(values, flags, ends if ends.any() else None)
 
 
 def _own_members(u: Any) -> Sequence[Any]:
@@ -73,7 +81,7 @@ def _require_same_order(arrays: dict[str, Any], members: Sequence[Any]) -> None:
         )
 
 
-def grids(u: Any, event: Any, members: Sequence[Any]) -> tuple[Floats, Flags]:
+def _u_and_event(u: Any, event: Any, members: Sequence[Any]) -> tuple[Floats, Flags]:
     """Give `u` and `event` as (n, d) arrays."""
     values = points(u, members, "u")
     _require_same_order({"u": u, "event": event}, members)
@@ -87,7 +95,8 @@ def grids(u: Any, event: Any, members: Sequence[Any]) -> tuple[Floats, Flags]:
             f"(clusters, {len(members)})."
         )
     if values.ndim == 1:
-        values, status = values[None], status[None]
+        values = values[None]
+        status = status[None]
     if status.dtype == np.bool_:
         return values, status
     flags = status == 1

@@ -7,14 +7,13 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from vinecens import _core
-from vinecens._base import AccuracyWarning, Floats, control, frozen, tolerance, warn
-from vinecens._models.arguments import grids
-from vinecens._models.vine import Vine, inaccuracy, require_vine
+from vinecens._base import AccuracyWarning, Floats, Observations, frozen, tolerance, warn
+from vinecens._models import arguments
+from vinecens._models.protocol import DependenceModel, inaccuracy, require_model
 
 
 class Likelihood:
-    """A vine's censored log-likelihood as a function of its parameters.
+    """A model's censored log-likelihood as a function of its parameters.
 
     It prepares the data and the integration nodes once, for other tools' optimisers and
     samplers. It meets `rtol` at any parameters, refining the nodes when they no longer serve.
@@ -22,9 +21,9 @@ class Likelihood:
 
     Parameters
     ----------
-    vine : Vine
+    vine : Vine, Exchangeable, Nested or OneFactor
         The structure and the families. It needs no parameters.
-    u, event, rtol, threads
+    u, event, lower, rtol, threads
         As for `Vine.loglik_terms`. The arrays are copied.
 
     Examples
@@ -35,27 +34,37 @@ class Likelihood:
     -1.0986
     """
 
-    __slots__ = ("_data", "_engine", "_error", "_rtol", "_threads", "_vine")
+    __slots__ = ("_error", "_grids", "_model", "_rtol", "_threads", "_total")
 
     def __init__(
         self,
-        vine: Vine,
+        vine: DependenceModel,
         u: ArrayLike,
         event: ArrayLike,
         *,
+        lower: ArrayLike | None = None,
         rtol: float | None = None,
         threads: int | None = None,
     ) -> None:
-        self._vine = require_vine(vine)
-        values, flags = map(frozen, grids(u, event, vine.members))
-        self._data = values, flags
-        self._rtol, self._threads, self._error = tolerance(rtol), threads, math.nan
-        self._engine = _core.Likelihood(vine._engine, values, flags, self._rtol, control(threads))
+        self._model = require_model(vine)
+        given = arguments.grids(u, event, lower, vine.members)
+        ends = None if given.lower is None else frozen(given.lower)
+        self._grids = arguments.Grids(frozen(given.u), frozen(given.event), ends)
+        self._rtol = tolerance(rtol)
+        self._threads = threads
+        self._error = math.nan
+        observations = Observations.from_grids(*self._grids)
+        self._total = vine.totaller(observations, rtol=self._rtol, threads=threads)
 
     @property
-    def vine(self) -> Vine:
-        """The vine, whose ``param_names`` give the order of the parameters."""
-        return self._vine
+    def model(self) -> DependenceModel:
+        """The model, whose ``param_names`` give the order of the parameters."""
+        return self._model
+
+    @property
+    def vine(self) -> DependenceModel:
+        """The same as `model`."""
+        return self._model
 
     @property
     def error(self) -> float:
@@ -71,18 +80,18 @@ class Likelihood:
         return self._evaluate(params, True)
 
     def _evaluate(self, params: ArrayLike, gradient: bool) -> tuple[float, Floats]:
-        flat = self._vine._flat(params)
-        value, slope, error, met = self._engine.evaluate(flat, gradient, control(self._threads))
-        self._error = error
-        if not met:
-            warn(inaccuracy(error, self._rtol), AccuracyWarning)
-        return value, slope
+        total = self._total(self._model.flat_params(params), gradient)
+        self._error = total.error
+        if not total.met:
+            warn(inaccuracy(total.error, self._rtol), AccuracyWarning)
+        return total.value, total.gradient
 
     def __repr__(self) -> str:
-        clusters, members = self._data[0].shape
-        count = len(self._vine.param_names)
+        clusters, members = self._grids.u.shape
+        count = len(self._model.param_names)
         return f"<Likelihood: {clusters} clusters of {members} members; {count} parameters>"
 
     def __reduce__(self) -> tuple[Callable[..., Self], tuple[Any, ...]]:
-        build = partial(type(self), rtol=self._rtol, threads=self._threads)
-        return build, (self._vine, *self._data)
+        u, event, lower = self._grids
+        build = partial(type(self), lower=lower, rtol=self._rtol, threads=self._threads)
+        return build, (self._model, u, event)

@@ -179,7 +179,8 @@ class PairCopula:
 
     def _apply(self, function: str, u: ArrayLike, v: ArrayLike) -> Floats:
         self._require_params()
-        first, second = floats(u, "u"), floats(v, "v")
+        first = floats(u, "u")
+        second = floats(v, "v")
         if first.shape != second.shape:
             try:
                 first, second = np.broadcast_arrays(first, second)
@@ -203,16 +204,6 @@ class PairCopula:
                 f"({', '.join(self.param_names)}), use PairCopula.from_tau, or fit it."
             )
 
-    def _with_params(self, params: ArrayLike | None) -> "PairCopula":
-        return PairCopula(self._family, params, rotation=self._rotation)
-
-    def _transposed(self) -> "PairCopula":
-        """Give the copula of (V, U). Tawn's alone is asymmetric before rotation."""
-        params = self._params
-        if self._family == "tawn" and params is not None:
-            params = (params[1], params[0], params[2])
-        return PairCopula(self._family, params, rotation=-self._rotation % 360)
-
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, PairCopula):
             return NotImplemented
@@ -231,6 +222,24 @@ class PairCopula:
 
     def __reduce__(self) -> tuple[Callable[..., Self], tuple[Any, ...]]:
         return type(self), (self.name, self._params)
+
+
+def with_params(pair: PairCopula, params: ArrayLike | None) -> PairCopula:
+    """Give the same family and rotation with other parameters, or with none."""
+    return PairCopula(pair.family, params, rotation=pair.rotation)
+
+
+def transposed(pair: PairCopula) -> PairCopula:
+    """Give the copula of (V, U). Tawn's alone is asymmetric before rotation."""
+    params = pair.params
+    if pair.family == "tawn" and params is not None:
+        params = (params[1], params[0], params[2])
+    return PairCopula(pair.family, params, rotation=-pair.rotation % 360)
+
+
+def placeholders(pair: PairCopula) -> list[float]:
+    """Give some valid parameters: the pair's own if it has them."""
+    return pair._engine.params
 
 
 def as_pair(value: Any) -> PairCopula:

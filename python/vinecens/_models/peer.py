@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from vinecens._base import ModelError, require
-from vinecens._models.pair import FAMILIES, PairCopula
+from vinecens._models.pair import FAMILIES, PairCopula, transposed
 from vinecens._models.structure import Edge, Slot
 
 _THEIR_NAMES = {"independence": "indep"}
@@ -28,13 +28,15 @@ def edges_of(model: Any) -> list[Edge]:
         raise ModelError(f"the model is a {type(model).__name__}. Give a pyvinecopulib.Vinecop.")
     if "d" in model.var_types:
         raise ModelError("the model has discrete variables. Only continuous ones convert.")
-    d, matrix = model.dim, np.asarray(model.matrix).astype(int) - 1
+    d = model.dim
+    matrix = np.asarray(model.matrix).astype(int) - 1
     if model.trunc_lvl == 0:
         return [Edge(j, j + 1, (), PairCopula("independence")) for j in range(d - 1)]
     edges = []
     for t in range(min(model.trunc_lvl, d - 1)):
         for e in range(d - 1 - t):
-            column, bicop = matrix[:, e].tolist(), model.get_pair_copula(t, e)
+            column = matrix[:, e].tolist()
+            bicop = model.get_pair_copula(t, e)
             family = _OUR_NAMES.get(bicop.family.name, bicop.family.name)
             if family not in FAMILIES:
                 raise ModelError(
@@ -52,29 +54,46 @@ def model_of(
     edges: Sequence[Edge],
 ) -> Any:
     """Build the ``Vinecop`` whose columns are the members, the last one sampled first."""
-    library, d = _library(), len(sampling_order)
+    library = _library()
+    d = len(sampling_order)
     matrix = np.zeros((d, d), dtype=np.uint64, order="F")
     trees: list[list[Any]] = [[] for _ in range(edges[-1].tree)]
     for column, (member, indices) in enumerate(reversed(sampling_order)):
         matrix[d - 1 - column, column] = member + 1
         for tree, index in enumerate(indices):
-            (a, b, _), edge = slots[index], edges[index]
+            a, b, _ = slots[index]
+            edge = edges[index]
             matrix[tree, column] = (b if a == member else a) + 1
-            pair = edge.pair if a == member else edge.pair._transposed()
+            pair = edge.pair if a == member else transposed(edge.pair)
             trees[tree].append(_bicop(library, pair, edge.label))
     return library.Vinecop.from_structure(matrix=matrix, pair_copulas=trees)
 
 
+def _limit(pair: PairCopula) -> PairCopula:
+    """Give the simpler family that a pair equals where pyvinecopulib's formulas divide by 0."""
+    match (pair.family, *(pair.params or ())):
+        case ("clayton" | "frank", 0):
+            return PairCopula("independence")
+        case ("bb1", 0, float(delta)):
+            return PairCopula("gumbel", delta, rotation=pair.rotation)
+        case ("bb7", float(theta), 0):
+            return PairCopula("joe", theta, rotation=pair.rotation)
+    return pair
+
+
 def _bicop(library: ModuleType, pair: PairCopula, label: str) -> Any:
-    family = getattr(library.BicopFamily, _THEIR_NAMES.get(pair.family, pair.family))
-    params, rotation = np.array(pair.params, dtype=float), pair.rotation
-    if pair.family == "independence" or (pair.family == "clayton" and params[0] == 0):
-        return library.Bicop()  # their Clayton stops short of independence
+    pair = _limit(pair)
+    if pair.family == "independence":
+        return library.Bicop()
+    family = getattr(library.BicopFamily, pair.family)
+    params = np.array(pair.params, dtype=float)
+    rotation = pair.rotation
     if FAMILIES[pair.family].signed:  # they have no rotations for these
         params[0] *= -1 if rotation in (90, 270) else 1
         rotation = 0
     default = library.Bicop(family)
-    lower, upper = default.parameters_lower_bounds.ravel(), default.parameters_upper_bounds.ravel()
+    lower = default.parameters_lower_bounds.ravel()
+    upper = default.parameters_upper_bounds.ravel()
     for name, value, low, high in zip(pair.param_names, params, lower, upper, strict=True):
         if not low <= value <= high:
             raise ModelError(

@@ -30,6 +30,7 @@ from vinecens._base import (
     warn,
 )
 from vinecens._models import arguments
+from vinecens._models.arguments import Grids
 from vinecens._models.links import Link, link_for
 from vinecens._storage import Savable
 
@@ -168,6 +169,22 @@ class Sensitivity(NamedTuple):
     by_entry: Floats | None = None
 
 
+class Step(NamedTuple):
+    """A step of sequential estimation: these components, from these columns or from all."""
+
+    components: tuple[int, ...]
+    columns: tuple[int, ...] | None = None
+
+
+class Total(NamedTuple):
+    """The sum of the terms, its gradient if that was asked for, and the largest error."""
+
+    value: float
+    gradient: Floats
+    error: float
+    met: bool
+
+
 # The terms of fixed observations, as a function of (p,) or (n, p) parameters.
 Evaluator = Callable[[Floats, Derivatives], Terms]
 
@@ -247,6 +264,10 @@ class DependenceModel(Savable, ABC):
         """Give this model on the data's members, with its columns in their order."""
         return self
 
+    def unfitted(self) -> Self:
+        """Give this model with nothing in it that a fit computed, as a checkpoint knows it."""
+        return self.with_params(self.starts()[0])
+
     def evaluator(
         self, observations: Observations, *, rtol: float | None, threads: int | None
     ) -> Evaluator:
@@ -257,6 +278,24 @@ class DependenceModel(Savable, ABC):
 
         return evaluate
 
+    def totaller(
+        self, observations: Observations, *, rtol: float | None, threads: int | None
+    ) -> Callable[[Floats, bool], Total]:
+        """Prepare to give the log-likelihood at many (p,) parameters, with its gradient or not."""
+        evaluate = self.evaluator(observations, rtol=rtol, threads=threads)
+
+        def total(params: Floats, gradient: bool) -> Total:
+            terms = evaluate(params, Derivatives.PARAMS if gradient else Derivatives.NONE)
+            slope = np.empty(0) if terms.by_params is None else terms.by_params.sum(axis=0)
+            error = float(terms.errors.max(initial=0))
+            return Total(float(terms.values.sum()), slope, error, terms.met)
+
+        return total
+
+    def steps(self) -> tuple[Step, ...]:
+        """List the steps of sequential estimation. With a single one it is the global method."""
+        return (Step(tuple(range(len(self.components)))),)
+
     def maximise(
         self,
         observations: Observations,
@@ -266,10 +305,12 @@ class DependenceModel(Savable, ABC):
         sequential: bool,
         rtol: float | None,
         threads: int | None,
+        seeded: int = 0,
     ) -> Maximum | None:
         """Estimate constant parameters, or give None to leave that to the general optimiser.
 
-        `start` holds the values of the parameters that are not `free`.
+        `start` holds the values of the parameters that are not `free`. For the first `seeded`
+        components it also holds their own estimates, which need not be computed again.
         """
         return None
 
@@ -380,8 +421,8 @@ class DependenceModel(Savable, ABC):
         AccuracyWarning
             If an integral missed `rtol`.
         """
-        observations = arguments.observations(u, event, lower, self.members)
-        return self._checked_terms(observations, params, Derivatives.NONE, rtol, threads).values
+        grids = arguments.grids(u, event, lower, self.members)
+        return self._checked_terms(grids, params, Derivatives.NONE, rtol, threads).values
 
     def scores(
         self,
@@ -394,8 +435,8 @@ class DependenceModel(Savable, ABC):
         threads: int | None = None,
     ) -> Floats:
         """Return the derivatives of `loglik_terms` by the parameters, of shape (n, p)."""
-        observations = arguments.observations(u, event, lower, self.members)
-        terms = self._checked_terms(observations, params, Derivatives.PARAMS, rtol, threads)
+        grids = arguments.grids(u, event, lower, self.members)
+        terms = self._checked_terms(grids, params, Derivatives.PARAMS, rtol, threads)
         return np.asarray(terms.by_params)
 
     def gradients(
@@ -417,32 +458,43 @@ class DependenceModel(Savable, ABC):
             (n, p), ``u`` and ``lower`` of shape (n, d). Those of an absent member are 0, as is
             that by a ``lower`` of 0.
         """
-        observations = arguments.observations(u, event, lower, self.members)
-        terms = self._checked_terms(observations, params, Derivatives.ALL, rtol, threads)
-        roster = observations.roster
-        by_lower = np.zeros(roster.rows) if terms.by_lower is None else terms.by_lower
+        grids = arguments.grids(u, event, lower, self.members)
+        terms = self._checked_terms(grids, params, Derivatives.ALL, rtol, threads)
+        by_lower = np.zeros(grids.u.shape) if terms.by_lower is None else terms.by_lower
         return Gradients(
-            terms.values,
-            np.asarray(terms.by_params),
-            roster.to_grid(np.asarray(terms.by_u), 0.0),
-            roster.to_grid(by_lower, 0.0),
+            terms.values, np.asarray(terms.by_params), np.asarray(terms.by_u), by_lower
         )
 
     def _checked_terms(
         self,
-        observations: Observations,
+        grids: Grids,
         params: ArrayLike | None,
         derivatives: Derivatives,
         rtol: float | None,
         threads: int | None,
     ) -> Terms:
-        values = self._cluster_params(params, len(observations.roster))
-        terms = self.evaluate(
-            observations, values, derivatives, rtol=tolerance(rtol), threads=threads
-        )
+        values = self._cluster_params(params, len(grids.u))
+        terms = self._evaluate_grids(grids, values, derivatives, tolerance(rtol), threads)
         if not terms.met:
             warn(inaccuracy(terms.errors.max(), rtol), AccuracyWarning)
         return terms
+
+    def _evaluate_grids(
+        self,
+        grids: Grids,
+        params: Floats,
+        derivatives: Derivatives,
+        rtol: float | None,
+        threads: int | None,
+    ) -> Terms:
+        """Do as `evaluate` does, but take observations and give their derivatives as (n, d)."""
+        observations = Observations.from_grids(*grids)
+        terms = self.evaluate(observations, params, derivatives, rtol=rtol, threads=threads)
+        roster = observations.roster
+        return terms._replace(
+            by_u=None if terms.by_u is None else roster.to_grid(terms.by_u, 0.0),
+            by_lower=None if terms.by_lower is None else roster.to_grid(terms.by_lower, 0.0),
+        )
 
     def _cluster_params(self, params: ArrayLike | None, clusters: int) -> Floats:
         if params is None:

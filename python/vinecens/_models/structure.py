@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from vinecens._base import Floats, ModelError, brief, frozen
 from vinecens._core import MAX_MEMBERS
 from vinecens._models.pair import FAMILIES, PairCopula, as_pair
+from vinecens._models.protocol import Component, Parameter
+from vinecens._models.protocol import Label as Label
 
-Label = str | int
 # An edge's first and second argument and its conditioning set, as column positions.
 Slot = tuple[int, int, tuple[int, ...]]
 # The slots of tree k + 1, for d members in order.
@@ -70,6 +71,28 @@ class Layout:
         """Edge and name of each parameter."""
         edges = self.edges(self.pairs)
         return tuple(f"{edge.label}:{name}" for edge in edges for name in edge.pair.param_names)
+
+    @cached_property
+    def components(self) -> tuple[Component, ...]:
+        """The edges, as the dependence-model protocol describes them."""
+        return tuple(
+            Component(edge.label, edge.pair.name, edge.tree, FAMILIES[edge.pair.family].signed)
+            for edge in self.edges(self.pairs)
+        )
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The parameters, as the dependence-model protocol describes them."""
+        return tuple(
+            Parameter(name, e, *bounds)
+            for e, pair in enumerate(self.pairs)
+            for name, bounds in zip(pair.param_names, FAMILIES[pair.family].bounds, strict=True)
+        )
+
+    @cached_property
+    def placeholders(self) -> Floats:
+        """Some valid parameters: the pairs' own where they have them."""
+        return frozen(np.array([x for pair in self.pairs for x in pair._engine.params], float))
 
     @cached_property
     def param_edges(self) -> NDArray[np.intp]:

@@ -4,31 +4,44 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from vinecens import _core
 from vinecens._base import (
-    AccuracyWarning,
+    Flags,
     Floats,
+    Indices,
     ModelError,
-    brief,
+    Observations,
+    Roster,
     check_count,
     control,
-    floats,
     frozen,
     generator,
-    tolerance,
-    warn,
 )
 from vinecens._models import arguments, peer, structure
-from vinecens._models.pair import PairCopula
+from vinecens._models.arguments import Grids
+from vinecens._models.pair import PairCopula, with_params
+from vinecens._models.protocol import (
+    Component,
+    DependenceModel,
+    Derivatives,
+    Evaluator,
+    Maximum,
+    Parameter,
+    Sensitivity,
+    Step,
+    Terms,
+    Total,
+)
 from vinecens._models.structure import Edge, Label, Layout
-from vinecens._storage import Savable
 
 _EDGES_SHOWN = 45
+# Draws pass through the engine in blocks of this many rows, so that it needs little memory.
+_BLOCK = 1 << 16
 
 
-class Vine(Savable, kind="vine"):
+class Vine(DependenceModel, kind="vine"):
     """A regular vine copula, made by `dvine`, `cvine` or `from_edges`.
 
     The columns of every array that it takes or returns follow `members`. In a survival model
@@ -126,10 +139,11 @@ class Vine(Savable, kind="vine"):
     def edges(self) -> tuple[Edge, ...]:
         """Named tuples ``(a, b, given, pair)``, tree by tree, each with ``tree`` and ``label``."""
         if self._edges is None:
-            layout, pairs = self._layout, self._layout.pairs
+            layout = self._layout
+            pairs = layout.pairs
             if self._params is not None:
                 spans = zip(pairs, layout.spans, strict=True)
-                pairs = tuple(pair._with_params(self._params[span]) for pair, span in spans)
+                pairs = tuple(with_params(pair, self._params[span]) for pair, span in spans)
             self._edges = layout.edges(pairs)
         return self._edges
 
@@ -143,15 +157,9 @@ class Vine(Savable, kind="vine"):
         """Edge and name of each parameter, such as ``"LF,RR|LR:theta"``."""
         return self._layout.param_names
 
-    @property
-    def taus(self) -> Floats:
-        """Kendall's tau of each edge; beyond tree 1 it is conditional."""
-        self._ready()
-        return self._measures(np.asarray(self._params))[:, 0].copy()
-
     def with_params(self, params: ArrayLike) -> Self:
         """Return the same vine with other parameters, in the order of `param_names`."""
-        values = frozen(self._flat(params))
+        values = frozen(self.flat_params(params))
         return self._assemble(self._layout, self._engine.with_params(values), values)
 
     def pdf(self, u: ArrayLike, *, threads: int | None = None) -> Floats:
@@ -161,7 +169,7 @@ class Vine(Savable, kind="vine"):
 
     def logpdf(self, u: ArrayLike, *, threads: int | None = None) -> Floats:
         """Return the logarithm of the density at the rows of `u`, of shape (n, d)."""
-        return self._by_row(u, lambda rows: self._ready().logpdf(rows, control(threads)))
+        return self._at_points(u, lambda rows: self._ready().logpdf(rows, control(threads)))
 
     def cdf(self, u: ArrayLike, *, rtol: float | None = None, threads: int | None = None) -> Floats:
         """Return the distribution function at the rows of `u`, of shape (n, d).
@@ -174,12 +182,12 @@ class Vine(Savable, kind="vine"):
             with np.errstate(under="ignore"):
                 return np.exp(np.minimum(terms, 0))
 
-        return self._by_row(u, evaluate)
+        return self._at_points(u, evaluate)
 
     def simulate(self, n: int, *, rng: Any = None, threads: int | None = None) -> Floats:
         """Draw `n` rows, strictly between 0 and 1. `rng` is a seed or a generator."""
         count = check_count(n, "n", least=0)
-        return self._simulate(count, generator(rng), threads)
+        return self._simulate(self._ready(), count, generator(rng), threads)
 
     def rosenblatt(self, u: ArrayLike, *, threads: int | None = None) -> Floats:
         """Map draws from the vine, of shape (n, d), to independent uniforms.
@@ -187,78 +195,192 @@ class Vine(Savable, kind="vine"):
         Each column becomes its member's distribution function given the members before it, in
         an order that the structure fixes.
         """
-        return self._by_row(u, lambda x: self._ready().rosenblatt(x, False, control(threads)))
+        return self._at_points(u, lambda x: self._ready().rosenblatt(x, False, control(threads)))
 
     def inverse_rosenblatt(self, w: ArrayLike, *, threads: int | None = None) -> Floats:
         """Map independent uniforms, of shape (n, d), to draws from the vine."""
-        return self._by_row(w, lambda x: self._ready().rosenblatt(x, True, control(threads)), "w")
+        return self._at_points(
+            w, lambda x: self._ready().rosenblatt(x, True, control(threads)), "w"
+        )
 
-    def loglik(
+    # The dependence-model protocol.
+
+    @property
+    def title(self) -> str:
+        """What a summary calls the model."""
+        return "Vine copula"
+
+    @property
+    def components(self) -> tuple[Component, ...]:
+        """The edges."""
+        return self._layout.components
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """A description of each entry of `params`."""
+        return self._layout.parameters
+
+    @property
+    def bounds(self) -> Floats:
+        """The range that a fit searches, of shape (p, 2)."""
+        return self._layout.bounds
+
+    @property
+    def owners(self) -> Indices:
+        """The edge of each parameter."""
+        return self._layout.param_edges
+
+    def known_params(self) -> Floats:
+        """Give `params`, or name an edge that has none yet."""
+        if self._params is None:
+            edge = next(edge for edge in self.edges if edge.pair.params is None)
+            raise ModelError(
+                f"the {edge.pair.name} copula of the edge {edge.label} has no parameters yet. "
+                "Set them with with_params, or fit the vine."
+            )
+        return self._params
+
+    def matched(self, members: Sequence[Label]) -> Self:
+        """Give this vine on the data's members, with its columns in their order."""
+        if self.members == members:
+            return self
+        vine = self._from_layout(structure.matched(self._layout, members))
+        return vine if self._params is None else vine.with_params(self._params)
+
+    def unfitted(self) -> Self:
+        """Give this vine without its parameters."""
+        pairs = tuple(with_params(pair, None) for pair in self._layout.pairs)
+        return self._from_layout(Layout(self.members, self._layout.slots, pairs))
+
+    def starts(self) -> Floats:
+        """Give some valid parameters. `maximise` finds its own start, edge by edge."""
+        return self._layout.placeholders[None]
+
+    def steps(self) -> tuple[Step, ...]:
+        """List each edge of tree 1 on its own two members, then all other edges together."""
+        slots = self._layout.slots
+        first_tree = len(self.members) - 1
+        steps = [Step((e,), slots[e][:2]) for e in range(first_tree)]
+        return (*steps, Step(tuple(range(first_tree, len(slots)))))
+
+    def measures(self, params: Floats) -> Floats:
+        """Map (..., p) parameters to (..., edges, 3): tau, lower and upper tail dependence."""
+        layout = self._layout
+        outer = params.shape[:-1]
+        rows = params.reshape(int(np.prod(outer)), params.shape[-1])
+        measures = [
+            pair._engine.measures(np.ascontiguousarray(rows[:, span], dtype=float))
+            for pair, span in zip(layout.pairs, layout.spans, strict=True)
+        ]
+        return np.stack(measures, axis=1).reshape(*outer, len(measures), 3)
+
+    def evaluate(
         self,
-        u: ArrayLike,
-        event: ArrayLike,
+        observations: Observations,
+        params: Floats,
+        derivatives: Derivatives = Derivatives.NONE,
         *,
         rtol: float | None = None,
         threads: int | None = None,
-    ) -> float:
-        """Return the censored log-likelihood: the sum of `loglik_terms`."""
-        return float(self.loglik_terms(u, event, rtol=rtol, threads=threads).sum())
+    ) -> Terms:
+        """Give the terms at (p,) or (n, p) parameters. Never warns."""
+        grids = Grids(*observations.grids())
+        terms = self._evaluate_grids(grids, params, derivatives, rtol, threads)
+        return _by_row(terms, observations.roster)
 
-    def loglik_terms(
+    def evaluator(
+        self, observations: Observations, *, rtol: float | None, threads: int | None
+    ) -> Evaluator:
+        """Prepare the plans and nodes of these observations, for many evaluations."""
+        prepared = self._prepare(observations, rtol, threads)
+
+        def evaluate(params: Floats, derivatives: Derivatives) -> Terms:
+            by_data = derivatives is Derivatives.ALL
+            found = prepared.gradients(params, control(threads), by_data=by_data)
+            return _by_row(_terms_of(found, by_data), observations.roster)
+
+        return evaluate
+
+    def totaller(
+        self, observations: Observations, *, rtol: float | None, threads: int | None
+    ) -> Callable[[Floats, bool], Total]:
+        """Prepare to give the log-likelihood at many parameters. The engine adds the terms."""
+        prepared = self._prepare(observations, rtol, threads)
+
+        def total(params: Floats, gradient: bool) -> Total:
+            return Total(*prepared.evaluate(params, gradient, control(threads)))
+
+        return total
+
+    def maximise(
         self,
-        u: ArrayLike,
-        event: ArrayLike,
+        observations: Observations,
+        start: Floats,
+        free: Flags,
         *,
-        rtol: float | None = None,
-        threads: int | None = None,
+        sequential: bool,
+        rtol: float | None,
+        threads: int | None,
+        seeded: int = 0,
+    ) -> Maximum:
+        """Estimate constant parameters in the engine."""
+        u, event, lower = observations.grids()
+        found = self._engine.with_params(start).estimate(
+            u, event, sequential, free.tolist(), seeded, rtol, control(threads), **_ranges(lower)
+        )
+        return Maximum(
+            found["params"],
+            found["loglik"],
+            found["converged"],
+            found["evaluations"],
+            found["error"],
+            found["tolerance_met"],
+            np.asarray(found["at_bound"], dtype=bool),
+            np.asarray(found["unidentified"], dtype=bool),
+        )
+
+    def sensitivity(
+        self,
+        observations: Observations,
+        params: Floats,
+        free: Flags,
+        *,
+        sequential: bool,
+        rtol: float | None,
+        threads: int | None,
+    ) -> Sensitivity:
+        """Differentiate the equations of `maximise` in the engine."""
+        u, event, lower = observations.grids()
+        scores, jacobian, *by_data = self._engine.with_params(params).sensitivity(
+            u, event, sequential, free.tolist(), rtol, control(threads), **_ranges(lower)
+        )
+        roster = observations.roster
+        by_lower = None if lower is None else roster.from_grid(by_data[1])
+        return Sensitivity(scores, jacobian, roster.from_grid(by_data[0]), by_lower)
+
+    def draw(
+        self, roster: Roster, params: Floats, rng: np.random.Generator, *, threads: int | None = 1
     ) -> Floats:
-        """Return the log of the density, integrated over ``(0, u)`` for each censored member.
-
-        Parameters
-        ----------
-        u : array_like of shape (n, d)
-            Each member's survival function at its observed time. A censored 1 integrates the
-            member out, and so stands for an absent one.
-        event : array_like of shape (n, d)
-            1 for an event, 0 for right-censoring.
-        rtol : float, optional
-            The relative error allowed in each cluster's likelihood. By default 1e-6, or 1e-3
-            where more than two variables must be integrated numerically.
-        threads : int, optional
-            By default all available cores, or ``VINECENS_NUM_THREADS``.
-
-        Returns
-        -------
-        ndarray of shape (n,)
-
-        Warns
-        -----
-        AccuracyWarning
-            If an integral missed `rtol`.
-        """
-        terms, errors, met = self._terms(u, event, rtol=rtol, threads=threads)
-        if not met:
-            warn(inaccuracy(errors.max(), rtol), AccuracyWarning)
-        return terms
-
-    def scores(
-        self,
-        u: ArrayLike,
-        event: ArrayLike,
-        *,
-        rtol: float | None = None,
-        threads: int | None = None,
-    ) -> Floats:
-        """Return the derivatives of `loglik_terms` by `params`, of shape (n, p)."""
-        _, errors, met, scores, _ = self._evaluate(u, event, rtol, True, threads)
-        if not met:
-            warn(inaccuracy(errors.max(), rtol), AccuracyWarning)
-        return scores
+        """Draw whole clusters, and keep the members that are present."""
+        if params.ndim == 1:
+            engine = self._engine.with_params(params)
+            return roster.from_grid(self._simulate(engine, len(roster), rng, threads))
+        draws = arguments.inside(rng.random((len(roster), len(self.members))))
+        distinct, kinds = np.unique(params, axis=0, return_inverse=True)
+        order = np.argsort(kinds.ravel(), kind="stable")
+        groups = np.split(order, np.cumsum(np.bincount(kinds.ravel()))[:-1])
+        options = control(1)
+        for values, rows in zip(distinct, groups, strict=False):
+            draws[rows] = self._engine.with_params(values).rosenblatt(draws[rows], True, options)
+        return roster.from_grid(arguments.inside(draws))
 
     @classmethod
     def _assemble(cls, layout: Layout, engine: _core.Vine, params: Floats | None) -> Self:
         vine = object.__new__(cls)
-        vine._layout, vine._engine, vine._params, vine._edges = layout, engine, params, None
+        vine._layout = layout
+        vine._engine = engine
+        vine._params = params
+        vine._edges = None
         return vine
 
     @classmethod
@@ -271,83 +393,74 @@ class Vine(Savable, kind="vine"):
             params = frozen(np.array([x for pair in pairs for x in pair.params or ()], dtype=float))
         return cls._assemble(layout, engine, params)
 
-    def _matched(self, members: Sequence[Label]) -> Self:
-        """Give this vine on the data's members, with its columns in their order."""
-        if self.members == members:
-            return self
-        vine = self._from_layout(structure.matched(self._layout, members))
-        return vine if self._params is None else vine.with_params(self._params)
-
-    def _blank(self) -> Self:
-        """Give this vine without its parameters."""
-        pairs = tuple(pair._with_params(None) for pair in self._layout.pairs)
-        return self._from_layout(Layout(self.members, self._layout.slots, pairs))
-
-    def _placeholders(self) -> Floats:
-        """Give some valid parameters."""
-        return np.array([x for pair in self._layout.pairs for x in pair._engine.params], float)
-
-    @property
-    def _param_edges(self) -> NDArray[np.intp]:
-        return self._layout.param_edges
-
-    @property
-    def _bounds(self) -> Floats:
-        return self._layout.bounds
-
-    def _measures(self, params: Floats) -> Floats:
-        """Map (..., p) parameters to (..., edges, 3): tau, lower and upper tail dependence."""
-        layout, outer = self._layout, params.shape[:-1]
-        rows = params.reshape(int(np.prod(outer)), params.shape[-1])
-        measures = [
-            pair._engine.measures(np.ascontiguousarray(rows[:, span], dtype=float))
-            for pair, span in zip(layout.pairs, layout.spans, strict=True)
-        ]
-        return np.stack(measures, axis=1).reshape(*outer, len(measures), 3)
-
-    def _flat(self, params: ArrayLike) -> Floats:
-        values = floats(params, "params", ModelError)
-        if values.ndim > 1 or values.size != self._layout.spans[-1].stop:
-            raise ModelError(
-                f"params is {brief(params)}, but the vine takes a flat list of "
-                f"{len(self.param_names)}: {brief(self.param_names)}."
-            )
-        return values if values.ndim else values[None]
-
     def _ready(self) -> _core.Vine:
-        if self._params is None:
-            edge = next(edge for edge in self.edges if edge.pair.params is None)
-            raise ModelError(
-                f"the {edge.pair.name} copula of the edge {edge.label} has no parameters yet. "
-                "Set them with with_params, or fit the vine."
-            )
+        self.known_params()
         return self._engine
 
-    def _by_row(self, u: ArrayLike, work: Callable[[Floats], Floats], name: str = "u") -> Floats:
+    def _prepare(
+        self, observations: Observations, rtol: float | None, threads: int | None
+    ) -> _core.Likelihood:
+        u, event, lower = observations.grids()
+        return _core.Likelihood(self._engine, u, event, rtol, control(threads), **_ranges(lower))
+
+    def _at_points(self, u: ArrayLike, work: Callable[[Floats], Floats], name: str = "u") -> Floats:
         points = arguments.points(u, self.members, name)
         result = work(points.reshape(-1, len(self.members)))
         return result.reshape(points.shape[:-1] + result.shape[1:])[()]
 
-    def _evaluate(
-        self, u: ArrayLike, event: ArrayLike, rtol: float | None, scores: bool, threads: int | None
-    ) -> tuple[Floats, Floats, bool, Floats, int]:
-        data = arguments.grids(u, event, self.members)
-        return self._ready().terms(*data, tolerance(rtol), scores, control(threads))
+    def _evaluate_grids(
+        self,
+        grids: Grids,
+        params: Floats,
+        derivatives: Derivatives,
+        rtol: float | None,
+        threads: int | None,
+    ) -> Terms:
+        engine = self._engine
+        options = _ranges(grids.lower)
+        if params.ndim == 2:
+            options["params"] = params
+        elif params is not self._params:
+            engine = engine.with_params(params)
+        if derivatives is Derivatives.ALL:
+            found = engine.gradients(grids.u, grids.event, rtol, control(threads), **options)
+            return _terms_of(found, by_data=True)
+        wanted = derivatives is Derivatives.PARAMS
+        values, errors, met, scores, _ = engine.terms(
+            grids.u, grids.event, rtol, wanted, control(threads), **options
+        )
+        return Terms(values, errors, met, scores if wanted else None)
 
     def _terms(
         self,
         u: ArrayLike,
         event: ArrayLike,
         *,
+        lower: ArrayLike | None = None,
         rtol: float | None = None,
         threads: int | None = None,
     ) -> tuple[Floats, Floats, bool]:
         """Give the log terms, their relative errors, and whether `rtol` was met. Never warns."""
-        return self._evaluate(u, event, rtol, False, threads)[:3]
+        grids = arguments.grids(u, event, lower, self.members)
+        return self._evaluate_grids(grids, self.known_params(), Derivatives.NONE, rtol, threads)[:3]
 
-    def _simulate(self, n: int, rng: np.random.Generator, threads: int | None = 1) -> Floats:
-        w = arguments.inside(rng.random((n, len(self.members))))
-        return arguments.inside(self._ready().rosenblatt(w, True, control(threads)))
+    def _evaluate(
+        self, u: ArrayLike, event: ArrayLike, rtol: float | None, scores: bool, threads: int | None
+    ) -> tuple[Floats, Floats, bool, Floats, int]:
+        """Give all that the engine reports, with its count of nodes, for tests and benchmarks."""
+        grids = arguments.grids(u, event, None, self.members)
+        return self._ready().terms(grids.u, grids.event, rtol, scores, control(threads))
+
+    def _simulate(
+        self, engine: _core.Vine, n: int, rng: np.random.Generator, threads: int | None
+    ) -> Floats:
+        # NumPy holds the only large array, so a lack of memory is a MemoryError and no abort.
+        draws = arguments.inside(rng.random((n, len(self.members))))
+        options = control(threads)
+        for start in range(0, n, _BLOCK):
+            block = draws[start : start + _BLOCK]
+            block[:] = engine.rosenblatt(block, True, options)
+        return arguments.inside(draws)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Vine):
@@ -381,13 +494,34 @@ class Vine(Savable, kind="vine"):
         return cls.from_edges(edges, members=state["members"])
 
 
-def inaccuracy(error: float, rtol: float | None) -> str:
-    """Say that an integral missed its tolerance."""
-    asked = "the default tolerance" if rtol is None else f"rtol={rtol:g}"
-    return (
-        f"An integral missed {asked}: the largest estimated relative error of a cluster's "
-        f"likelihood is {error:.1e}. If that is small enough, pass a larger rtol."
+def _ranges(lower: Floats | None) -> dict[str, Any]:
+    """Give the engine's keyword for ranges, if there are any."""
+    return {} if lower is None else {"lower": lower}
+
+
+def _terms_of(found: dict[str, Any], by_data: bool) -> Terms:
+    """Read the engine's gradients."""
+    terms = Terms(found["terms"], found["errors"], found["met"], found["params"])
+    return terms._replace(by_u=found["u"], by_lower=found["lower"]) if by_data else terms
+
+
+def _by_row(terms: Terms, roster: Roster) -> Terms:
+    """Turn derivatives of shape (n, d) into those of the roster's rows."""
+    if terms.by_u is None or terms.by_lower is None:
+        return terms
+    return terms._replace(
+        by_u=roster.from_grid(terms.by_u), by_lower=roster.from_grid(terms.by_lower)
     )
+
+
+def layout_of(vine: Vine) -> Layout:
+    """Give a vine's edges as column positions."""
+    return vine._layout
+
+
+def vine_from(layout: Layout) -> Vine:
+    """Make the vine of a layout, with its pairs' parameters if they all have them."""
+    return Vine._from_layout(layout)
 
 
 def require_vine(vine: object) -> Vine:

@@ -9,7 +9,7 @@ from vinecens._base import DataError, ModelError, tolerance
 from vinecens._data import ClusteredData
 from vinecens._estimation import check_options
 from vinecens._estimation.options import hold, positions
-from vinecens._models import PairCopula, Vine, require_vine
+from vinecens._models import PairCopula, Vine, require_vine, with_params
 from vinecens._models.structure import Layout
 from vinecens._selection.candidates import MAX_CANDIDATES
 from vinecens._selection.jobs import Job, Observations, Run, check_problem, stage_one
@@ -67,7 +67,7 @@ def compare(
     matched, failures = {}, []
     for index, vine in enumerate(candidates):
         try:
-            matched[index] = vine._matched(data.members)
+            matched[index] = vine.matched(data.members)
         except ModelError as error:
             failures.append(failure(index, vine, str(error)))
     _check_fixed(list(matched.values()), fixed)
@@ -100,14 +100,14 @@ class _FirstTrees:
     def seed(self, job: Job) -> Job:
         """Give the job with its first tree fitted; or as it is, to meet the trouble itself."""
         layout, count = job.vine._layout, len(job.vine.members) - 1
-        params = job.vine._placeholders() if job.vine.params is None else job.vine.params.copy()
+        params = job.vine.starts()[0].copy() if job.vine.params is None else job.vine.params.copy()
         for e, (a, b, _) in enumerate(layout.slots[:count]):
             pair, span = layout.pairs[e], layout.spans[e]
             free, values = job.free[span], params[span]
             if free.any():
                 key = a, b, pair.name, free.tobytes(), values[~free].tobytes()
                 if key not in self._fits:
-                    self._fits[key] = self._fit(a, b, pair._with_params(values), free)
+                    self._fits[key] = self._fit(a, b, with_params(pair, values), free)
                 if self._fits[key] is None:
                     return job
                 params[span] = self._fits[key]

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from vinecens._models import PairCopula, Vine, structure
+from vinecens._models import PairCopula, Vine, structure, transposed
 from vinecens._models.structure import Label, Layout, Slot
 from vinecens._selection import trees
 from vinecens._selection.edges import NARROW, EdgeFitter, Node
@@ -34,7 +34,7 @@ class Draft(NamedTuple):
         """Give the vine, laid out as `Vine.dvine` or `Vine.cvine` would if it is one."""
         pairs = {node.slot[:2]: swaps.get(node, node.pair) for node in self.edges}
         slots = self._slots(kind)
-        placed = (pairs.get((a, b)) or pairs[b, a]._transposed() for a, b, _ in slots)
+        placed = (pairs.get((a, b)) or transposed(pairs[b, a]) for a, b, _ in slots)
         return Vine._from_layout(Layout(members, tuple(slots), tuple(placed)))
 
     def _slots(self, kind: str) -> list[Slot]:

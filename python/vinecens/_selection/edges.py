@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vinecens._models import FAMILIES, Edge, PairCopula, Vine
+from vinecens._models import FAMILIES, Edge, PairCopula, Vine, with_params
 from vinecens._models.structure import Label, Layout
 from vinecens._selection.jobs import Job, Result
 from vinecens._selection.ranking import FailedModel
@@ -102,7 +102,7 @@ class EdgeFitter:
                 self._fail(node, _PROBE, str(null if isinstance(null, str) else fitted))
             else:
                 node.base, node.gain = null.loglik, max(fitted.loglik - null.loglik, 0.0)
-                node.tau = _PROBE._with_params(fitted.params[-1]).tau
+                node.tau = with_params(_PROBE, fitted.params[-1]).tau
 
     def choose(self, nodes: Iterable[Node], description: str) -> None:
         """Fit the families to edges that were probed."""
@@ -114,7 +114,7 @@ class EdgeFitter:
                 self._fail(node, pair, result)
             else:
                 merit = 2 * (result.loglik - node.base) - self._penalty * sum(self.free(pair))
-                fitted = pair._with_params(result.params[-len(pair.param_names) :])
+                fitted = with_params(pair, result.params[-len(pair.param_names) :])
                 node.options.append(Option(merit, fitted))
         for node in todo:
             if self._may_be_independent or not node.options:
@@ -127,7 +127,7 @@ class EdgeFitter:
 
     def _held(self, pair: PairCopula) -> PairCopula:
         values = zip(pair.param_names, pair._engine.params, strict=True)
-        return pair._with_params([self._fixed.get(name, value) for name, value in values])
+        return with_params(pair, [self._fixed.get(name, value) for name, value in values])
 
     def _worth_trying(self, node: Node) -> list[PairCopula]:
         wide = len(node.columns) > NARROW

@@ -153,8 +153,8 @@ class Steps:
 
 def _inputs(job: Job) -> list[Any]:
     """Describe a job without its starting values, which were computed."""
-    held = np.asarray(job.vine._placeholders() if job.vine.params is None else job.vine.params)
-    return [job.vine._blank(), job.free, held[~job.free], job.method, job.rtol, job.needs]
+    held = np.asarray(job.vine.starts()[0].copy() if job.vine.params is None else job.vine.params)
+    return [job.vine.unfitted(), job.free, held[~job.free], job.method, job.rtol, job.needs]
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, overload
 
-from vinecens._base import AccuracyWarning, ConvergenceWarning, ModelError, warn
+from vinecens._base import (
+    AccuracyWarning,
+    Block,
+    ConvergenceWarning,
+    ModelError,
+    Table,
+    as_html,
+    as_text,
+    warn,
+)
 from vinecens._data import ClusteredData
 from vinecens._estimation import Estimate
 from vinecens._fit import Fit
-from vinecens._fit.layout import Block, Table, as_html, as_text
 from vinecens._models import Vine, structure
 from vinecens._storage import Savable
 from vinecens.margins._stage import StageOne

@@ -124,7 +124,7 @@ class Study(Savable, kind="study"):
                 params = records[:, : len(truth)]
                 taus = replicates.measures(vine, params)[..., 0]
                 at_bound = replicates.flagged(records[:, -1], replicates.AT_BOUND)
-                for k, e in enumerate(vine._param_edges):
+                for k, e in enumerate(vine.owners):
                     edge, parameter = vine.edges[e].label, vine.param_names[k].rpartition(":")[2]
                     yield _Series(
                         {"scenario": name, "margins": label, "edge": edge, "parameter": parameter},

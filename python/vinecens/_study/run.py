@@ -118,7 +118,7 @@ def run_study(
     replications = check_count(replications, "replications")
     check_count(replications * len(named), "replications times scenarios")
     settings = tuple(
-        _Setting(scenario._sampler, scenario.vine._blank(), _models(margins, scenario))
+        _Setting(scenario._sampler, scenario.vine.unfitted(), _models(margins, scenario))
         for scenario in named.values()
     )
     for setting in settings:  # a mistake is raised once, not as a failure of every fit

@@ -33,7 +33,7 @@ class Sampler:
 
     def __call__(self, rng: np.random.Generator) -> ClusteredData:
         """Draw one sample."""
-        u = self.vine._simulate(self.n, rng)
+        u = self.vine.simulate(self.n, rng=rng, threads=1)
         covariates = draw_covariates(self.covariates, self.n, len(self.margins), rng)
         times = quantiles(self.margins, u, covariates)
         limit = np.array([margin.follow_up for margin in self.margins])

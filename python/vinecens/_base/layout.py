@@ -3,7 +3,7 @@
 import html
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _WIDTH = 88
 
@@ -17,6 +17,16 @@ class Table(NamedTuple):
 
 
 Block = Table | list[str]
+
+
+def table_of(frame: Any, decimals: int = 3) -> Table:
+    """Write out a pandas frame. The columns before its first one of floats are labels."""
+    numeric = [dtype.kind == "f" for dtype in frame.dtypes]
+    rows = [
+        [f"{cell:z.{decimals}f}" if isinstance(cell, float) else str(cell) for cell in row]
+        for row in frame.itertuples(index=False)
+    ]
+    return Table(list(map(str, frame.columns)), rows, [*numeric, True].index(True))
 
 
 def as_text(blocks: Iterable[Block]) -> str:
