@@ -62,9 +62,27 @@ class Vine:
     def rosenblatt(self, u: _Floats, inverse: bool, control: _Control) -> _Floats: ...
     def logpdf(self, u: _Floats, control: _Control) -> _Floats: ...
     def terms(
-        self, u: _Floats, event: _Flags, rtol: float | None, scores: bool, control: _Control
+        self,
+        u: _Floats,
+        event: _Flags,
+        rtol: float | None,
+        scores: bool,
+        control: _Control,
+        lower: _Floats | None = None,
+        params: _Floats | None = None,
     ) -> tuple[_Floats, _Floats, bool, _Floats, int]:
         """Give log terms, relative errors, whether rtol was met, (n, p or 0) scores, nodes."""
+    def gradients(
+        self,
+        u: _Floats,
+        event: _Flags,
+        rtol: float | None,
+        control: _Control,
+        lower: _Floats | None = None,
+        params: _Floats | None = None,
+        by_data: bool = True,
+    ) -> dict[str, Any]:
+        """Give terms, errors, met, and the derivatives params (n, p), u and lower (n, d or 0)."""
     def estimate(
         self,
         u: _Floats,
@@ -74,6 +92,7 @@ class Vine:
         seeded: int,
         rtol: float | None,
         control: _Control,
+        lower: _Floats | None = None,
     ) -> dict[str, Any]:
         """Maximise the likelihood over the ``free`` parameters.
 
@@ -88,17 +107,26 @@ class Vine:
         free: Sequence[bool],
         rtol: float | None,
         control: _Control,
-    ) -> tuple[_Floats, _Floats, _Floats]:
+        lower: _Floats | None = None,
+    ) -> tuple[_Floats, ...]:
         """Give the estimating functions (n, p), their summed Jacobian (p, p), and by u (n, d, p).
 
-        Entries of parameters that are not free are 0.
+        With ``lower``, their derivatives by that follow. Entries of parameters that are not free are 0.
         """
 
 @final
 class Likelihood:
     def __new__(
-        cls, vine: Vine, u: _Floats, event: _Flags, rtol: float | None, control: _Control
+        cls,
+        vine: Vine,
+        u: _Floats,
+        event: _Flags,
+        rtol: float | None,
+        control: _Control,
+        lower: _Floats | None = None,
     ) -> Self: ...
+    def gradients(self, params: _Floats, control: _Control, by_data: bool = True) -> dict[str, Any]:
+        """Do as `Vine.gradients`, for parameters of shape (p,) or (n, p)."""
     def evaluate(
         self, params: _Floats, gradient: bool, control: _Control
     ) -> tuple[float, _Floats, float, bool]:

@@ -29,6 +29,7 @@ mod estimate;
 mod factor;
 mod likelihood;
 mod linalg;
+mod observations;
 mod optimise;
 mod pair;
 #[cfg(feature = "python")]
@@ -41,7 +42,8 @@ mod vine;
 pub use control::Control;
 pub use error::{Error, Result};
 pub use estimate::{Estimate, Method, Problem, Sensitivity};
-pub use likelihood::{Clusters, Likelihood, Terms, Total};
+pub use likelihood::{Gradients, Likelihood, Terms, Total};
+pub use observations::Clusters;
 pub use pair::{Function, PairCopula};
 pub use simd::Level;
 pub use vine::{Edge, MAX_MEMBERS, Vine};

@@ -17,7 +17,7 @@ def vine():
 
 def at_bounds(family, rotation, d):
     """The family on every edge, at each corner of the box that a fit searches."""
-    box = vc.Vine.dvine([0, 1], vc.PairCopula(family, rotation=rotation))._bounds
+    box = vc.Vine.dvine([0, 1], vc.PairCopula(family, rotation=rotation)).bounds
     for params in itertools.product(*box):
         yield vc.Vine.dvine(range(d), vc.PairCopula(family, params, rotation=rotation))
 

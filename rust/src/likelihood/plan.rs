@@ -1,64 +1,91 @@
-//! From a censoring pattern to the integrals that remain.
+//! From a cluster's pattern to the integrals that remain.
 //!
-//! A cluster's term is the density integrated over `(0, u)` in each censored member. A member
+//! A cluster's term is the vine's density, integrated over the range of each member that is not a
+//! point (Barthel et al., appendix A; `docs/method.md` works one pattern through). A member
 //! integrates in closed form when the densities that depend on it form a chain, each edge taking
-//! the conditional of the one before: the integral is the chain's last h-function. If an
-//! h-function given that conditional is a factor too, the integral is that edge's cdf.
+//! the conditional of the one before: the integral is the mass that the chain's last h-function
+//! gives to the range. If a mass given that conditional is a factor too, the integral is the
+//! probability of a rectangle under that edge's copula.
 
-use super::Pattern;
+use crate::observations::Pattern;
 use crate::vine::{Factor, Structure, members_of};
 
-/// Factors that share no unknown member with any others.
+/// Factors that share no unknown member with any others. A term is the product of its parts.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Part {
     pub factors: Vec<Factor>,
-    /// The members to integrate numerically, and those of them that range over all of (0, 1).
+    /// The members to integrate numerically.
     pub unknown: u32,
-    pub absent: u32,
+    /// The kinds of the members that the factors depend on.
+    pub pattern: Pattern,
+    /// Whether the default tolerance is that of three or more members.
+    pub is_large: bool,
     /// How many integrals share the cluster's tolerance.
     pub sharers: usize,
 }
 
-/// The parts of a term, in the vine's margin on the members `within`.
+/// The parts of a term, in the sub-vine on the members `within`.
 pub(super) fn plan(structure: &Structure, within: u32, pattern: Pattern) -> Vec<Part> {
-    let mut factors: Vec<_> = structure.dependent(within).map(Factor::Density).collect();
-    let mut unknown = pattern.censored & within;
-    // Absent members go first: they leave no factor behind to block the others.
-    let candidates = |unknown: u32| {
-        members_of(unknown & pattern.absent).chain(members_of(unknown & !pattern.absent))
-    };
-    while let Some(j) = candidates(unknown)
-        .find(|&j| eliminate(structure, &mut factors, j, pattern.absent >> j & 1 == 1))
-    {
-        unknown &= !(1 << j);
-    }
-    let mut groups: Vec<u32> = vec![0];
-    for needs in
-        factors.iter().map(|factor| factor.needs(structure) & unknown).filter(|&needs| needs != 0)
-    {
-        let joined = groups
-            .extract_if(.., |group| *group & needs != 0)
-            .fold(needs, |all, group| all | group);
-        groups.push(joined);
-    }
+    let (mut factors, unknown) = closed_forms(structure, within, pattern);
     factors.sort_unstable();
-    let part = |&group: &u32| {
-        let belongs = |factor: &Factor| {
-            if group == 0 {
-                factor.needs(structure) & unknown == 0
-            } else {
-                factor.needs(structure) & group != 0
-            }
+    let groups = joined(structure, &factors, unknown);
+    // Narrow ranges are integrated numerically, but that must not loosen the default tolerance.
+    let large = if pattern.narrow == 0 {
+        groups.clone()
+    } else {
+        let (factors, unknown) = closed_forms(structure, within, Pattern { narrow: 0, ..pattern });
+        joined(structure, &factors, unknown)
+    };
+    let large =
+        large.iter().filter(|group| group.count_ones() > 2).fold(0, |all, group| all | group);
+    let part = |group: u32| {
+        let belongs = |factor: &Factor| match factor.needs(structure) & unknown {
+            0 => group == 0,
+            needs => needs & group != 0,
         };
-        let sharers = if group == 0 { 1 } else { groups.len() - 1 };
+        let factors: Vec<_> = factors.iter().copied().filter(belongs).collect();
+        let members = factors.iter().fold(group, |all, factor| all | factor.needs(structure));
         Part {
-            factors: factors.iter().copied().filter(belongs).collect(),
+            factors,
             unknown: group,
-            absent: pattern.absent & group,
-            sharers,
+            pattern: pattern.within(members),
+            is_large: group & large != 0,
+            sharers: if group == 0 { 1 } else { groups.len() },
         }
     };
-    groups.iter().map(part).filter(|part| !part.factors.is_empty()).collect()
+    let parts = [0].iter().chain(&groups).map(|&group| part(group));
+    parts.filter(|part| !part.factors.is_empty()).collect()
+}
+
+/// The factors that are left once nothing more integrates in closed form, and the unknown members.
+fn closed_forms(structure: &Structure, within: u32, pattern: Pattern) -> (Vec<Factor>, u32) {
+    let mut factors: Vec<_> = structure.dependent(within).map(Factor::Density).collect();
+    let mut unknown = pattern.ranges & within;
+    let absent = pattern.absent();
+    // Absent members go first: they leave no factor behind to block the others.
+    let candidates =
+        |unknown: u32| members_of(unknown & absent).chain(members_of(unknown & !absent));
+    let mut try_member = |member: usize| {
+        let is = |mask: u32| mask >> member & 1 == 1;
+        let alone = factors.iter().all(|factor| !is(factor.needs(structure)));
+        (alone || !is(pattern.narrow)) && eliminate(structure, &mut factors, member, is(absent))
+    };
+    while let Some(member) = candidates(unknown).find(|&member| try_member(member)) {
+        unknown &= !(1 << member);
+    }
+    (factors, unknown)
+}
+
+/// The sets of unknown members that factors join.
+fn joined(structure: &Structure, factors: &[Factor], unknown: u32) -> Vec<u32> {
+    let mut groups: Vec<u32> = Vec::new();
+    let scopes = factors.iter().map(|factor| factor.needs(structure) & unknown);
+    for scope in scopes.filter(|&scope| scope != 0) {
+        let touched = groups.extract_if(.., |group| *group & scope != 0);
+        let merged = touched.fold(scope, |all, group| all | group);
+        groups.push(merged);
+    }
+    groups
 }
 
 /// Integrates a member out in closed form, if that can be done.
@@ -69,24 +96,26 @@ fn eliminate(
     absent: bool,
 ) -> bool {
     let involved = |factor: &Factor| factor.needs(structure) >> member & 1 == 1;
-    // The side at which an edge takes `node`, if its other argument is free of the member.
-    let takes = |edge: usize, node: usize| {
+    // The side at which an edge takes a conditional, if its other argument is free of the member.
+    let takes = |edge: usize, conditional: usize| {
         let inputs = structure.edges[edge].inputs;
         (0..2).find(|&side| {
-            inputs[side] == node && structure.needs[inputs[1 - side]] >> member & 1 == 0
+            inputs[side] == conditional && structure.needs[inputs[1 - side]] >> member & 1 == 0
         })
     };
-    let (mut end, mut closing) = (member, None);
+    let mut chain_end = member;
+    // The edge and side of a mass that is conditional on the chain's end.
+    let mut closing = None;
     // Densities stand tree by tree, and before the other factors.
     for &factor in factors.iter().filter(|factor| involved(factor)) {
         match (factor, closing) {
-            (Factor::Density(edge), _) => match takes(edge, end) {
-                Some(side) => end = structure.output(edge, side),
+            (Factor::Density(edge), _) => match takes(edge, chain_end) {
+                Some(side) => chain_end = structure.output(edge, side),
                 None => return false,
             },
-            (Factor::Value(node), None) => match structure.source(node) {
-                Some((edge, side)) if takes(edge, end) == Some(1 - side) => {
-                    closing = Some((edge, side))
+            (Factor::Mass(conditional), None) => match structure.source(conditional) {
+                Some((edge, side)) if takes(edge, chain_end) == Some(1 - side) => {
+                    closing = Some((edge, side));
                 }
                 _ => return false,
             },
@@ -96,9 +125,9 @@ fn eliminate(
     factors.retain(|factor| !involved(factor));
     factors.extend(match (closing, absent) {
         (None, true) => None,
-        (None, false) => Some(Factor::Value(end)),
-        (Some((edge, side)), true) => Some(Factor::Value(structure.edges[edge].inputs[side])),
-        (Some((edge, _)), false) => Some(Factor::Cdf(edge)),
+        (None, false) => Some(Factor::Mass(chain_end)),
+        (Some((edge, side)), true) => Some(Factor::Mass(structure.edges[edge].inputs[side])),
+        (Some((edge, _)), false) => Some(Factor::Rectangle(edge)),
     });
     true
 }

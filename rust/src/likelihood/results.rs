@@ -1,6 +1,9 @@
 //! From the chunks' results to the clusters' terms and their sum, always in the same order.
 
-use super::Likelihood;
+use super::evaluation::{Effort, Likelihood};
+use crate::control::Control;
+use crate::error::Result;
+use crate::observations::End;
 
 /// Each cluster's contribution.
 #[derive(Clone, Debug)]
@@ -16,6 +19,18 @@ pub struct Terms {
     pub tolerance_met: bool,
     /// The quadrature nodes evaluated, discarded ones included.
     pub nodes: usize,
+}
+
+/// Each cluster's log term with all its derivatives.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Gradients {
+    /// The terms, with their scores.
+    pub terms: Terms,
+    /// The derivatives by `u`, in its layout; 0 where `u` is 0 or 1.
+    pub u: Vec<f64>,
+    /// The derivatives by `lower`; 0 where it is 0, and at events.
+    pub lower: Vec<f64>,
 }
 
 /// The sum over the clusters.
@@ -35,86 +50,120 @@ pub struct Total {
 }
 
 impl Likelihood<'_> {
+    /// Each cluster's term, with its scores if asked. `params` holds the vine's parameters, or a
+    /// row of them for each cluster.
+    pub fn terms(&mut self, params: &[f64], scores: bool, control: &Control) -> Result<Terms> {
+        self.track_all(false);
+        self.evaluate_any(params, scores, control)?;
+        Ok(self.gather_terms(scores))
+    }
+
+    /// The log-likelihood at `params`, with its gradient if asked.
+    pub fn total(&mut self, params: &[f64], gradient: bool, control: &Control) -> Result<Total> {
+        self.track_all(false);
+        self.evaluate(params, gradient, Effort::FULL, control)?;
+        Ok(self.gather_total(gradient))
+    }
+
+    /// As [`Self::terms`] with scores, and with the derivatives by the observations.
+    pub fn gradients(&mut self, params: &[f64], control: &Control) -> Result<Gradients> {
+        self.track_all(true);
+        self.evaluate_any(params, true, control)?;
+        Ok(self.gather_gradients())
+    }
+
+    fn evaluate_any(&mut self, params: &[f64], scores: bool, control: &Control) -> Result<()> {
+        let count = self.vine.structure.param_count();
+        if params.len() != count && params.len() == count * self.clusters.len() {
+            self.evaluate_each(params, scores, control)
+        } else {
+            self.evaluate(params, scores, Effort::FULL, control)
+        }
+    }
+
     /// Each cluster's error, and whether all are within their tolerances.
     fn gather_errors(&self, errors: &mut [f64]) -> bool {
         let mut met = true;
-        for chunk in
-            self.chunks.iter().take_while(|chunk| self.pieces[chunk.piece].dimensions() > 0)
-        {
-            let piece = &self.pieces[chunk.piece];
-            let tolerance =
-                self.rtol[usize::from(piece.dimensions() > 2)] / piece.part.sharers as f64;
-            met &= chunk.errors.iter().all(|&error| error <= tolerance);
-            chunk.users().for_each(|(row, item)| errors[row] += chunk.errors[item]);
+        for chunk in self.chunks.iter().filter(|chunk| !chunk.items.errors.is_empty()) {
+            let part = &self.integrands[chunk.integrand].part;
+            let tolerance = Self::tolerance_of(self.rtol(), part, Effort::FULL);
+            met &= chunk.items.errors.iter().all(|&error| error <= tolerance);
+            chunk.users().for_each(|(cluster, item)| errors[cluster] += chunk.items.errors[item]);
         }
         met
     }
 
-    pub(crate) fn gather_terms(&self, scored: bool) -> Terms {
-        let (n, p) = (self.clusters.len(), if scored { self.free.len() } else { 0 });
-        let mut values: Vec<f64> = self
-            .clusters
-            .patterns
-            .iter()
-            .map(|pattern| pattern.map_or(f64::NEG_INFINITY, |_| 0.0))
-            .collect();
-        let (mut errors, mut scores) = (vec![0.0; n], vec![0.0; n * p]);
+    /// Calls `add` with each place in a row of derivatives, a cluster, and a part of that entry.
+    fn each_derivative(&self, mut add: impl FnMut(usize, usize, f64)) {
         for chunk in &self.chunks {
-            chunk.users().for_each(|(row, item)| values[row] += chunk.values[item]);
-            for (place, column) in self.pieces[chunk.piece]
-                .columns
-                .places
-                .iter()
-                .zip(chunk.scores.chunks(chunk.rows.len()))
-                .filter(|_| scored)
+            let places = &self.integrands[chunk.integrand].columns.places;
+            for (&place, column) in places.iter().zip(chunk.items.scores.chunks(chunk.items.len()))
             {
-                chunk.users().for_each(|(row, item)| scores[row * p + place] += column[item]);
+                chunk.users().for_each(|(cluster, item)| add(place, cluster, column[item]));
             }
         }
-        let tolerance_met = self.gather_errors(&mut errors);
-        Terms {
-            values,
-            errors,
-            scores,
-            tolerance_met,
-            nodes: self.chunks.iter().map(|chunk| chunk.nodes).sum(),
+    }
+
+    pub(crate) fn gather_terms(&self, scored: bool) -> Terms {
+        let n = self.clusters.len();
+        let p = if scored { self.wanted.params.len() } else { 0 };
+        let start = |pattern: &Option<_>| if pattern.is_some() { 0.0 } else { f64::NEG_INFINITY };
+        let mut values: Vec<f64> = self.clusters.patterns.iter().map(start).collect();
+        for chunk in &self.chunks {
+            chunk.users().for_each(|(cluster, item)| values[cluster] += chunk.items.values[item]);
         }
+        let mut scores = vec![0.0; n * p];
+        self.each_derivative(|place, cluster, slope| {
+            if place < p {
+                scores[cluster * p + place] += slope;
+            }
+        });
+        let mut errors = vec![0.0; n];
+        let tolerance_met = self.gather_errors(&mut errors);
+        let nodes = self.chunks.iter().map(|chunk| chunk.items.nodes).sum();
+        Terms { values, errors, scores, tolerance_met, nodes }
+    }
+
+    pub(crate) fn gather_gradients(&self) -> Gradients {
+        let d = self.clusters.d;
+        let p = self.wanted.params.len();
+        let mut u = vec![0.0; self.clusters.len() * d];
+        let mut lower = u.clone();
+        self.each_derivative(|place, cluster, by_logit| {
+            let Some(at) = place.checked_sub(p) else { return };
+            let (end, target) =
+                if at < d { (End::Upper, &mut u) } else { (End::Lower, &mut lower) };
+            let x = self.clusters.at(cluster as u32, at % d, end);
+            if x >= f64::MIN_POSITIVE && x < 1.0 {
+                target[cluster * d + at % d] += by_logit / (x * (1.0 - x));
+            }
+        });
+        Gradients { terms: self.gather_terms(true), u, lower }
     }
 
     /// The scores, parameter by parameter.
     pub(crate) fn gather_scores(&self) -> Vec<f64> {
         let n = self.clusters.len();
-        let mut scores = vec![0.0; n * self.free.len()];
-        for chunk in &self.chunks {
-            for (place, column) in self.pieces[chunk.piece]
-                .columns
-                .places
-                .iter()
-                .zip(chunk.scores.chunks(chunk.rows.len()))
-            {
-                let scores = &mut scores[place * n..][..n];
-                chunk.users().for_each(|(row, item)| scores[row] += column[item]);
-            }
-        }
+        let mut scores = vec![0.0; n * self.wanted.width(self.clusters.d)];
+        self.each_derivative(|place, cluster, slope| scores[place * n + cluster] += slope);
         scores
     }
 
     pub(crate) fn gather_total(&self, scored: bool) -> Total {
-        let mut value = if self.impossible { f64::NEG_INFINITY } else { 0.0 };
-        let mut gradient = vec![0.0; if scored { self.free.len() } else { 0 }];
+        let mut value =
+            if self.clusters.patterns.contains(&None) { f64::NEG_INFINITY } else { 0.0 };
+        let mut gradient = vec![0.0; if scored { self.wanted.params.len() } else { 0 }];
         for chunk in &self.chunks {
             value += chunk.value;
-            for (&place, sum) in self.pieces[chunk.piece]
-                .columns
-                .places
-                .iter()
-                .zip(&chunk.gradient)
-                .filter(|_| scored)
-            {
-                gradient[place] += sum;
+            let places = &self.integrands[chunk.integrand].columns.places;
+            for (&place, sum) in places.iter().zip(&chunk.gradient) {
+                if let Some(entry) = gradient.get_mut(place) {
+                    *entry += sum;
+                }
             }
         }
-        let mut errors = vec![0.0; if self.dimensions() > 0 { self.clusters.len() } else { 0 }];
+        let inexact = self.chunks.iter().any(|chunk| !chunk.items.errors.is_empty());
+        let mut errors = vec![0.0; if inexact { self.clusters.len() } else { 0 }];
         let tolerance_met = self.gather_errors(&mut errors);
         Total {
             value,

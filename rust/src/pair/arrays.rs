@@ -1,9 +1,9 @@
 //! A pair copula's functions on plain arrays, the boundary of the square included.
 
-use super::{Inversion, PairCopula, Pass, Term};
+use super::{Inversion, PairCopula, PairFactor, Pass};
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::simd::{FactorBlock, Job, Lanes, Level, Logs, ProbBlock, WIDTH, all_within};
+use crate::simd::{Job, Lanes, Level, Logs, ProbBlock, ScaledBlock, WIDTH, all_within};
 
 /// Blocks per call of a kernel.
 const ROWS: usize = 12;
@@ -43,7 +43,7 @@ impl Function {
 struct Buffers {
     args: [Vec<ProbBlock>; 2],
     probabilities: Vec<ProbBlock>,
-    product: Vec<FactorBlock>,
+    product: Vec<ScaledBlock>,
 }
 
 impl PairCopula {
@@ -105,15 +105,16 @@ impl PairCopula {
         let mut pass = Pass {
             args: [&args[0], &args[1]],
             conditionals: [&mut [], &mut []],
-            term: None,
+            factor: None,
             product: &mut [],
             slopes: None,
         };
         let Some(position) = function.position() else {
             product.clear();
-            product.resize(args[0].len(), FactorBlock::ONE);
-            let term = Some(if function == Function::Cdf { Term::Cdf } else { Term::Density });
-            return self.evaluate(level, Pass { term, product, ..pass });
+            product.resize(args[0].len(), ScaledBlock::ONE);
+            let factor =
+                Some(if function == Function::Cdf { PairFactor::CDF } else { PairFactor::Density });
+            return self.evaluate(level, Pass { factor, product, ..pass });
         };
         if matches!(function, Function::Hinv1 | Function::Hinv2) {
             probabilities.clone_from(&args[position]);
@@ -173,14 +174,13 @@ impl PairCopula {
 
     /// A cheap measure of dependence, for choosing between edges: the log density at the centre.
     pub(crate) fn strength(&self, level: Level) -> f64 {
-        let mut product = [FactorBlock::ONE];
-        let (args, term) = ([&[ProbBlock::HALF][..]; 2], Some(Term::Density));
+        let mut product = [ScaledBlock::ONE];
         self.evaluate(
             level,
             Pass {
-                args,
+                args: [&[ProbBlock::HALF]; 2],
                 conditionals: [&mut [], &mut []],
-                term,
+                factor: Some(PairFactor::Density),
                 product: &mut product,
                 slopes: None,
             },

@@ -1,7 +1,7 @@
 //! What a family of pair copulas provides.
 
 use super::kernel::Kernels;
-use crate::simd::{Factor, Lanes, LogScale, Prob, Real};
+use crate::simd::{Lanes, LogScale, Prob, Real, Scaled};
 
 /// The most parameters that a family has.
 pub(crate) const MAX_PARAMS: usize = 3;
@@ -84,6 +84,14 @@ pub(crate) struct Entry {
     pub tails: fn(Params) -> [f64; 2],
     /// A curve of parameters, from independence at 0, along which tau rises to 1.
     pub path: fn(f64) -> Params,
+    /// For a density with a spike that holds less than half the mass: the signed distance from it
+    /// at two logits, in units of its width.
+    pub spike: Option<fn(Params, [f64; 2]) -> f64>,
+    /// The families that this one contains, or comes nearest to within its bounds. Each is a list
+    /// of parameters, by position, with the values at which they are held.
+    pub contains: &'static [&'static [(usize, f64)]],
+    /// Points among which a fit looks for further starts, where the likelihood has several peaks.
+    pub survey: fn() -> Vec<Params>,
     pub kernels: Kernels,
 }
 
@@ -111,19 +119,19 @@ pub(crate) trait Formulas: Sized {
         b: &Self::Side<T>,
     ) -> Self::Joint<T>;
 
-    fn density<T: Real>(at: At<Self, T>) -> Factor<T>;
+    fn density<T: Real>(at: At<Self, T>) -> Scaled<T>;
     /// `P(B <= b | A = a)`.
     fn hfunc<T: Real>(at: At<Self, T>) -> Prob<T>;
     /// `P(A <= a, B <= b)`.
-    fn lower<T: Real>(at: At<Self, T>) -> Factor<T>;
+    fn lower<T: Real>(at: At<Self, T>) -> Scaled<T>;
     /// `P(A <= a, B > b)`.
     #[inline(always)]
-    fn mixed<T: Real>(_: At<Self, T>) -> Factor<T> {
+    fn mixed<T: Real>(_: At<Self, T>) -> Scaled<T> {
         unreachable!("signed families are reflected through their parameter")
     }
     /// `P(A > a, B > b)`. The default suits exchangeable, positively dependent families.
     #[inline(always)]
-    fn upper<T: Real>(at: At<Self, T>, u: Prob<T>, v: Prob<T>) -> Factor<T> {
+    fn upper<T: Real>(at: At<Self, T>, u: Prob<T>, v: Prob<T>) -> Scaled<T> {
         let c = at.c;
         T::V::apart(
             #[inline(always)]
@@ -167,7 +175,7 @@ fn upper_by_difference<F: Formulas, T: Real>(
     c: &F::Constants<T>,
     u: Prob<T>,
     v: Prob<T>,
-) -> Factor<T> {
+) -> Scaled<T> {
     let ordered = u.logit_value().lt(v.logit_value());
     let (u, v) = (Prob::select(ordered, u, v), Prob::select(ordered, v, u));
     let (a, b) = (F::side(c, u, false), F::side(c, v, true));
@@ -189,5 +197,5 @@ fn upper_by_difference<F: Formulas, T: Real>(
         let agree = (mean.value().exp() - share.value()).abs().lt((-beyond.value() + 8.0) * 2e-15);
         ln_share = T::select(agree & share.value().below(2e-3), mean, ln_share);
     }
-    Factor::from_ln(beyond + ln_share)
+    Scaled::from_ln(beyond + ln_share)
 }

@@ -3,9 +3,9 @@
 //! The logit of an h-function is increasing in the logit of its argument and close to linear at
 //! both ends, so a bracketed Newton iteration needs few steps at any depth.
 
-use super::kernel::{Inversion, Kernels, Pass, Setting, Term};
+use super::kernel::{Inversion, Kernels, PairFactor, Pass, Setting};
 use crate::simd::{
-    Block, Factor, FactorBlock, Job, Lanes, Level, Plain, Prob, ProbBlock, Real, WIDTH,
+    Block, Job, Lanes, Level, Plain, Prob, ProbBlock, Real, Scaled, ScaledBlock, WIDTH,
 };
 
 #[derive(Clone, Copy)]
@@ -50,11 +50,11 @@ impl Job for Iterate<'_> {
                 logit.store(&mut search.logit, part);
             }
             for _ in 0..200 {
-                let (mut h, mut density) = ([ProbBlock::HALF], [FactorBlock::ONE]);
+                let (mut h, mut density) = ([ProbBlock::HALF], [ScaledBlock::ONE]);
                 let mut pass = Pass {
                     args: [given; 2],
                     conditionals: [&mut [], &mut []],
-                    term: Some(Term::Density),
+                    factor: Some(PairFactor::Density),
                     product: &mut density,
                     slopes: None,
                 };
@@ -80,11 +80,11 @@ impl Search {
         &mut self,
         root: &mut ProbBlock,
         h: &ProbBlock,
-        density: &FactorBlock,
+        density: &ScaledBlock,
         part: usize,
     ) -> bool {
         let (v, h) = (Prob::<Plain<V>>::load(root, part), Prob::<Plain<V>>::load(h, part));
-        let density = Factor::<Plain<V>>::load(density, part);
+        let density = Scaled::<Plain<V>>::load(density, part);
         let (logit, moved) = (V::load(&self.logit, part), V::load(&self.moved, part));
         let miss = h.logit_value() - V::load(&self.target, part);
         let low = V::select(miss.below(0.0), logit, V::load(&self.low, part));

@@ -4,13 +4,21 @@ use std::marker::PhantomData;
 
 use super::LaneParams;
 use super::family::{At, Formulas};
-use crate::simd::{Block, Dual, FactorBlock, Job, Lanes, Level, Plain, Prob, ProbBlock, Real};
+use crate::simd::{Block, Dual, Job, Lanes, Level, Plain, Prob, ProbBlock, Real, ScaledBlock};
 
 /// What an edge contributes to a product.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Term {
+pub(crate) enum PairFactor {
     Density,
-    Cdf,
+    /// The probability of a quadrant: each argument's variable lies below it, or above it where
+    /// `above` is set.
+    Quadrant {
+        above: [bool; 2],
+    },
+}
+
+impl PairFactor {
+    pub const CDF: Self = Self::Quadrant { above: [false; 2] };
 }
 
 /// A family's parameters and orientation.
@@ -30,8 +38,8 @@ pub(crate) struct Pass<'a> {
     /// Each argument given the other, so `hfunc2` then `hfunc1`; empty where not wanted.
     pub conditionals: [&'a mut [ProbBlock]; 2],
     /// What to multiply into `product`.
-    pub term: Option<Term>,
-    pub product: &'a mut [FactorBlock],
+    pub factor: Option<PairFactor>,
+    pub product: &'a mut [ScaledBlock],
     pub slopes: Option<&'a mut Slopes>,
 }
 
@@ -41,16 +49,16 @@ impl Pass<'_> {
         Pass {
             args: self.args,
             conditionals: self.conditionals.each_mut().map(|rows| &mut **rows),
-            term: self.term,
+            factor: self.factor,
             product: self.product,
             slopes: self.slopes.as_deref_mut(),
         }
     }
 }
 
-/// For the conditionals' logits and the term's logarithm: per row, the derivatives by the
+/// For the conditionals' logits and the factor's logarithm: per row, the derivatives by the
 /// arguments' logits and by the parameters.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Slopes {
     pub blocks: [Vec<Block>; 3],
     /// Whether those by each argument are wanted.
@@ -102,23 +110,43 @@ impl Kernels {
     }
 }
 
+struct Orientation {
+    /// Whether each argument is reflected.
+    flip: [bool; 2],
+    /// The wanted quadrant, as the unrotated family sees it.
+    quadrant: [bool; 2],
+    /// What the first parameter is multiplied by.
+    sign: f64,
+}
+
 impl Setting<'_> {
     fn is_transposed(&self) -> bool {
         self.flip[0] != self.flip[1]
     }
 
-    /// The reflections to apply to the arguments. A signed family's parameter takes them instead.
-    fn reflections<F: Formulas>(&self) -> [bool; 2] {
-        if F::SIGNED { [false; 2] } else { self.flip }
+    /// How to present the arguments to the family's formulas, for the quadrant `above`.
+    fn orientation<F: Formulas>(&self, above: [bool; 2]) -> Orientation {
+        if F::SIGNED {
+            // Its parameter takes the rotation, and reflections make any quadrant the lower one.
+            let negated = self.is_transposed() != (above[0] != above[1]);
+            Orientation {
+                flip: above,
+                quadrant: [false; 2],
+                sign: if negated { -1.0 } else { 1.0 },
+            }
+        } else {
+            let quadrant = [self.flip[0] != above[0], self.flip[1] != above[1]];
+            Orientation { flip: self.flip, quadrant, sign: 1.0 }
+        }
     }
 
     /// The family's constants in one part of the lanes.
     #[inline(always)]
     fn constants<F: Formulas, V: Lanes, const N: usize>(
         &self,
+        sign: f64,
         part: usize,
     ) -> F::Constants<Dual<V, N>> {
-        let sign = if F::SIGNED && self.is_transposed() { -1.0 } else { 1.0 };
         let [first, second, third] = &self.params.0;
         F::constants([
             Dual::variable(V::load(first, part) * sign, 2, sign),
@@ -176,13 +204,17 @@ impl<F: Formulas, const N: usize> Job for Evaluate<'_, F, N> {
     #[inline(always)]
     fn run<V: Lanes>(self) {
         let Self(setting, mut pass, _) = self;
-        let flip = setting.reflections::<F>();
+        let above = match pass.factor {
+            Some(PairFactor::Quadrant { above }) => above,
+            _ => [false; 2],
+        };
+        let Orientation { flip, quadrant, sign } = setting.orientation::<F>(above);
         let transposed = setting.is_transposed();
         let mut constants = None;
         let [x, y] = pass.args;
         for part in 0..V::PARTS {
             if part == 0 || !setting.uniform {
-                constants = Some(setting.constants::<F, V, N>(part));
+                constants = Some(setting.constants::<F, V, N>(sign, part));
             }
             let Some(c) = &constants else { return };
             let mut first = None;
@@ -206,15 +238,15 @@ impl<F: Formulas, const N: usize> Job for Evaluate<'_, F, N> {
                     h.store(block, part);
                     record(&mut pass, 1, row, part, h.logit);
                 }
-                let term = match (pass.term, flip) {
+                let factor = match (pass.factor, quadrant) {
                     (None, _) => continue,
-                    (Some(Term::Density), _) => F::density(at),
+                    (Some(PairFactor::Density), _) => F::density(at),
                     (_, [false, false]) => F::lower(at),
                     _ if F::SIGNED => unreachable!("the parameter took the reflection"),
                     (_, [true, true]) => F::upper(
                         at,
-                        argument(x, row, part, 0, true),
-                        argument(y, row, part, 1, true),
+                        argument(x, row, part, 0, flip[0]),
+                        argument(y, row, part, 1, flip[1]),
                     ),
                     (_, [swap, _]) => {
                         let at = if swap { at.swap() } else { at };
@@ -224,8 +256,8 @@ impl<F: Formulas, const N: usize> Job for Evaluate<'_, F, N> {
                         )
                     }
                 };
-                term.multiply_into(&mut pass.product[row], part);
-                record(&mut pass, 2, row, part, term.ln);
+                factor.multiply_into(&mut pass.product[row], part);
+                record(&mut pass, 2, row, part, factor.ln);
             }
         }
     }
@@ -239,12 +271,12 @@ impl<F: Formulas> Job for Invert<'_, F> {
     #[inline(always)]
     fn run<V: Lanes>(self) {
         let Self(setting, Inversion { position, given, level }, _) = self;
-        let flip = setting.reflections::<F>();
+        let Orientation { flip, sign, .. } = setting.orientation::<F>([false; 2]);
         let transposed = setting.is_transposed();
         let mut constants = None;
         for part in 0..V::PARTS {
             if part == 0 || !setting.uniform {
-                constants = Some(setting.constants::<F, V, 0>(part));
+                constants = Some(setting.constants::<F, V, 0>(sign, part));
             }
             let Some(c) = &constants else { return };
             let mut side = None;

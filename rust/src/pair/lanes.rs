@@ -1,7 +1,7 @@
 //! Parameters that differ from lane to lane, as they do when they depend on covariates.
 
 use super::family::MAX_PARAMS;
-use super::kernel::{Inversion, Kernels, Pass, Setting, Slopes};
+use super::kernel::{Inversion, Kernels, Pass, Setting};
 use super::{PairCopula, inverse};
 use crate::simd::{Block, Level, ProbBlock, WIDTH};
 
@@ -24,6 +24,11 @@ impl LaneParams {
         }
     }
 
+    /// One lane's parameters.
+    pub fn get(&self, lane: usize) -> [f64; MAX_PARAMS] {
+        self.0.each_ref().map(|block| block.0[lane])
+    }
+
     /// The same, with the chosen lanes made copies of `source`.
     fn overwritten(mut self, chosen: [bool; WIDTH], source: usize) -> Self {
         for block in &mut self.0 {
@@ -31,6 +36,43 @@ impl LaneParams {
             merge(block, &copy, chosen);
         }
         self
+    }
+}
+
+/// A pair copula in every lane: one family and rotation, with its own parameters or each lane's.
+#[derive(Clone, Copy)]
+pub(crate) struct Copulas<'a> {
+    pair: &'a PairCopula,
+    params: Option<&'a LaneParams>,
+}
+
+impl<'a> Copulas<'a> {
+    pub fn new(pair: &'a PairCopula, params: Option<&'a LaneParams>) -> Self {
+        Self { pair, params }
+    }
+
+    pub fn param_count(self) -> usize {
+        self.pair.parameters().len()
+    }
+
+    /// As [`PairCopula::spike_distance`], in one lane.
+    pub fn spike_distance(self, lane: usize, logits: [f64; 2]) -> f64 {
+        let params = self.params.map_or(self.pair.params, |params| params.get(lane));
+        self.pair.spike_distance(params, logits)
+    }
+
+    pub fn evaluate(self, level: Level, pass: Pass) {
+        match self.params {
+            Some(params) => self.pair.evaluate_with(level, params, pass),
+            None => self.pair.evaluate(level, pass),
+        }
+    }
+
+    pub fn invert(self, level: Level, inversion: Inversion) {
+        match self.params {
+            Some(params) => self.pair.invert_with(level, params, inversion),
+            None => self.pair.invert(level, inversion),
+        }
     }
 }
 
@@ -77,8 +119,7 @@ impl PairCopula {
         };
         let mut conditionals = pass.conditionals.each_ref().map(|rows| rows.to_vec());
         let mut product = pass.product.to_vec();
-        let mut slopes = (pass.slopes.as_ref())
-            .map(|slopes| Slopes { blocks: slopes.blocks.clone(), by_args: slopes.by_args });
+        let mut slopes = pass.slopes.as_deref().cloned();
         let steep_pass = Pass {
             conditionals: conditionals.each_mut().map(Vec::as_mut_slice),
             product: &mut product,

@@ -17,11 +17,10 @@ pub use arrays::Function;
 pub(crate) use families::CATALOGUE;
 use family::{Entry, Params};
 pub(crate) use family::{Link, MAX_PARAMS, Parameter};
-pub(crate) use kernel::{Inversion, Pass, Slopes, Term};
-pub(crate) use lanes::LaneParams;
+pub(crate) use kernel::{Inversion, PairFactor, Pass, Slopes};
+pub(crate) use lanes::{Copulas, LaneParams};
 
 use crate::error::{Error, Result};
-use crate::simd::Level;
 
 /// A bivariate copula with its parameters.
 ///
@@ -195,6 +194,16 @@ impl PairCopula {
         self.entry.parameters
     }
 
+    /// See [`Entry::contains`].
+    pub(crate) fn contained(&self) -> &'static [&'static [(usize, f64)]] {
+        self.entry.contains
+    }
+
+    /// See [`Entry::survey`].
+    pub(crate) fn survey(&self) -> Vec<Params> {
+        (self.entry.survey)()
+    }
+
     pub(crate) fn is_independence(&self) -> bool {
         self.entry.parameters.is_empty()
     }
@@ -204,10 +213,18 @@ impl PairCopula {
         self.entry.smooth
     }
 
-    /// For a Frank copula, `theta` with the rotation taken in, and its derivative by the parameter.
-    pub(crate) fn as_frank(&self) -> Option<(f64, f64)> {
-        let sign = if self.is_reflected() { -1.0 } else { 1.0 };
-        std::ptr::eq(self.entry, &families::frank::ENTRY).then(|| (sign * self.params[0], sign))
+    /// Whether the density has a spike that its h-functions do not give away.
+    pub(crate) fn has_spike(&self) -> bool {
+        self.entry.spike.is_some()
+    }
+
+    /// The signed distance from that spike, in units of its width, at these logits.
+    pub(crate) fn spike_distance(&self, params: Params, logits: [f64; 2]) -> f64 {
+        let mut logits = [0, 1].map(|i| if self.flip[i] { -logits[i] } else { logits[i] });
+        if self.is_reflected() {
+            logits.reverse();
+        }
+        self.entry.spike.map_or(0.0, |distance| distance(params, logits))
     }
 
     fn is_reflected(&self) -> bool {

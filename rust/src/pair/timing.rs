@@ -6,8 +6,8 @@ use std::time::Instant;
 
 use super::LaneParams;
 use super::families::frank::Frank;
-use super::kernel::{Evaluate, Pass, Setting, Term};
-use crate::simd::{Block, FactorBlock, Job, Level, ProbBlock, Scalar, WIDTH};
+use super::kernel::{Evaluate, PairFactor, Pass, Setting};
+use crate::simd::{Block, Job, Level, ProbBlock, Scalar, ScaledBlock, WIDTH};
 
 /// Nanoseconds for Frank's density and both h-functions at one point: the best of many runs.
 pub(crate) fn kernel_times() -> Vec<(&'static str, f64)> {
@@ -23,14 +23,14 @@ pub(crate) fn kernel_times() -> Vec<(&'static str, f64)> {
     let time = |level: Option<Level>| {
         let (mut first, mut second) = (args[0].clone(), args[1].clone());
         let runs = (0..200).map(|_| {
-            let mut product = [FactorBlock::ONE; ROWS];
+            let mut product = [ScaledBlock::ONE; ROWS];
             let start = Instant::now();
             for _ in 0..10 {
                 let conditionals = [&mut first[..], &mut second[..]];
                 let pass = Pass {
                     args: [&args[0], &args[1]],
                     conditionals,
-                    term: Some(Term::Density),
+                    factor: Some(PairFactor::Density),
                     product: &mut product,
                     slopes: None,
                 };

@@ -1,18 +1,19 @@
-//! Adaptive Gauss-Kronrod rules and scrambled Sobol points. Nothing here knows of copulas.
+//! Gauss rules, adaptive partitions and scrambled Sobol points. Nothing here knows of copulas.
 
-mod choice;
-mod grid;
+mod jacobi;
+mod panel;
 mod partition;
 mod rule;
+mod scalar;
 mod sobol;
-mod span;
-mod tables;
+mod sums;
 #[cfg(test)]
 mod tests;
+pub(crate) mod tuning;
 
-pub(crate) use choice::{Axes, Rules, Shape};
-pub(crate) use grid::{AddRows, Grid, normalise};
-pub(crate) use partition::{Integral, Partition, Tally, integrate};
-pub(crate) use rule::{Crowding, Reduce, Rule, Sum, Sums};
+pub(crate) use panel::{PANEL_NODES, PlaceSpans, Scale, Span};
+pub(crate) use partition::{Leaf, Partition};
+pub(crate) use rule::{Crowding, NULLS, Node, ORDERS, Rule};
+pub(crate) use scalar::integrate;
 pub(crate) use sobol::{Moments, Proposal, Sobol};
-pub(crate) use span::{Place, Span, Spans};
+pub(crate) use sums::{AddRows, Integral, Reduce, normalise};

@@ -1,283 +1,255 @@
-//! Adaptive refinement of single and double integrals over the unit interval or square.
+//! Nested adaptive integration over the unit cube.
 //!
-//! A double integral is iterated: every outer node has inner panels of its own, so a ridge along a
-//! curve costs no more than a peak. The caller sums the pending panels, in batches of its choice.
+//! A partition cuts one axis into panels. Unless the axis is the innermost, each node of a panel
+//! holds a partition of the next axis. The caller evaluates the innermost panels, called leaves,
+//! in three phases that it repeats: [`Partition::pending`] lists those without values,
+//! [`Partition::absorb`] takes their values in the same order, and [`Partition::refine`] splits.
 
-use super::{Axes, Rule, Rules, Shape, Span, Sum};
+use super::panel::{AtNodes, PANEL_NODES, PanelSum, Scale, Span};
+use super::rule::Node;
+use super::sums::Integral;
+use super::tuning::{EXTENSION, FIRST_CUTS, LARGEST_REACH, ROUGHEST, VALUE_NOISE};
 
-/// The most inner panels that one integral may have.
-const MAX_LINES: usize = 20_000;
-const MAX_ROUNDS: u32 = 400;
-/// An integrand that needed splitting has narrow features, whose errors are easily understated.
-/// The factor is for analytic and for singular integrands; the latter have a floor as well.
-const CAUTION: [f64; 2] = [6.0, 3.0];
+/// Relative errors are capped at `e` to this power, so that their sums stay finite.
+const LARGEST_LN: f64 = 500.0;
 
-/// The errors of lines may offset each other only if they add up to less than this, since a ridge
-/// that no line resolves can look smooth in their sum. And a share of them always counts: for
-/// analytic and for singular integrands, whose estimates are far more cautious.
-const RESOLVED: f64 = 1e-3;
-const UNCANCELLED: [f64; 2] = [0.2, 0.004];
-
-/// An inner panel.
-#[derive(Clone, Copy)]
-pub(crate) struct Line {
-    pub span: Span,
-    /// Its outer panel, and its node in that panel.
-    panel: u32,
-    node: u32,
-    pub sum: Sum,
-    /// Its share of the integral, as of the last [`Partition::advance`].
-    pub share: f64,
+/// The integrand on an innermost panel.
+pub(crate) struct Leaf<'a> {
+    /// Its logarithms at the nodes, with the Jacobian of the innermost scale.
+    pub ln: AtNodes,
+    /// The distances from the ridges that cross this panel's axis.
+    pub ridges: &'a [AtNodes],
+    /// The distances from those that only move with the outer axes.
+    pub outer_ridges: &'a [f64],
+    /// The relative error that the values carry.
+    pub rounding: f64,
 }
 
-impl Line {
-    fn new(span: Span, panel: usize, node: usize) -> Self {
-        Self { span, panel: panel as u32, node: node as u32, sum: Sum::default(), share: 1.0 }
-    }
+struct Panel {
+    span: Span,
+    /// One per node; none in a leaf.
+    inner: Vec<Partition>,
+    /// The logarithm of each inner integral's weight.
+    ln_weights: Vec<f64>,
+    sum: PanelSum,
+    /// The logarithms of the inner integrals' errors and of the values' rounding, as they enter.
+    ln_inner_error: f64,
+    ln_rounding: f64,
+    is_pending: bool,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Integral {
-    pub ln: f64,
-    /// The estimated relative error.
-    pub error: f64,
-}
-
-#[derive(Clone)]
 pub(crate) struct Partition {
-    pub rules: Rules,
-    depth: usize,
-    /// The outer panels; none for a single integral.
-    panels: Vec<Span>,
-    pub lines: Vec<Line>,
-    /// The lines from here on await their sums.
-    pub pending: usize,
-    rounds: u32,
+    /// In the order of their spans.
+    panels: Vec<Panel>,
+    ln: f64,
+    /// Relative errors: that which refinement can reduce, and that which it cannot.
+    error: f64,
+    rounding: f64,
+    outer_ridges: Vec<f64>,
+    /// Whether it, or an integral within it, is less accurate than [`ROUGHEST`].
+    is_rough: bool,
+    is_pending: bool,
 }
 
-/// Working memory for the sums of a partition, all on one scale.
-#[derive(Default)]
-pub(crate) struct Tally {
-    /// The integrand of the outer rule.
-    values: Vec<f64>,
-    /// Each line's error, and each outer panel's sum with the error of its lines.
-    errors: Vec<f64>,
-    panels: Vec<(Sum, f64)>,
+impl Panel {
+    /// `scales` starts with that of its own axis.
+    fn new(span: Span, scales: &[Scale]) -> Self {
+        let nodes = 0..if scales.len() > 1 { PANEL_NODES } else { 0 };
+        let ln_weight = |node: usize| {
+            (span.width() * Span::weights()[node]).ln() + scales[0].ln_jacobian(span.point(node))
+        };
+        Self {
+            span,
+            inner: nodes.clone().map(|_| Partition::new(&scales[1..])).collect(),
+            ln_weights: nodes.map(ln_weight).collect(),
+            sum: PanelSum::default(),
+            ln_inner_error: f64::NEG_INFINITY,
+            ln_rounding: f64::NEG_INFINITY,
+            is_pending: true,
+        }
+    }
+
+    /// Sums the inner integrals.
+    fn close(&mut self, scale: Scale) {
+        let ln = std::array::from_fn(|i| self.inner[i].ln + scale.ln_jacobian(self.span.point(i)));
+        let ridge = |k: usize| std::array::from_fn(|i| self.inner[i].outer_ridges[k]);
+        let ridges: Vec<AtNodes> = (0..self.inner[0].outer_ridges.len()).map(ridge).collect();
+        self.sum = PanelSum::new(self.span, &ln, &ridges);
+        let mut error = 0.0;
+        let mut rounding = 0.0;
+        for (inner, ln_weight) in self.inner.iter().zip(&self.ln_weights) {
+            let ln_share = inner.ln + ln_weight - self.sum.value;
+            error += (ln_share + inner.error.ln()).exp();
+            rounding += ln_share.exp() * inner.rounding;
+        }
+        self.ln_inner_error = self.sum.value + f64::ln(error);
+        self.ln_rounding = self.sum.value + f64::ln(rounding);
+    }
 }
 
 impl Partition {
-    /// Starts with one panel, and `depth` ever narrower ones at each end of each axis.
-    pub fn new(rules: Rules, depth: usize) -> Self {
-        let mut partition =
-            Self { rules, depth, panels: Vec::new(), lines: Vec::new(), pending: 0, rounds: 0 };
-        if rules.outer.is_some() {
-            partition.panels.extend(Span::graded(depth));
-            (0..partition.panels.len()).for_each(|panel| partition.open(panel));
-        } else {
-            partition.lines.extend(Span::graded(depth).map(|span| Line::new(span, 0, 0)));
+    /// The first cuts of axes with these scales, the outermost first.
+    pub fn new(scales: &[Scale]) -> Self {
+        let cuts = if scales[0] == Scale::Logit { &FIRST_CUTS[..] } else { &[0.0, 1.0] };
+        let panel = |ends: &[f64]| Panel::new(Span { from: ends[0], to: ends[1] }, scales);
+        Self {
+            panels: cuts.windows(2).map(panel).collect(),
+            ln: 0.0,
+            error: 0.0,
+            rounding: 0.0,
+            outer_ridges: Vec::new(),
+            is_rough: true,
+            is_pending: true,
         }
-        partition
     }
 
-    /// Keeps the panels for a new integrand.
+    pub fn integral(&self) -> Integral {
+        let noise = VALUE_NOISE * (1.0 + self.ln.abs());
+        Integral { ln: self.ln, error: self.error + self.rounding + noise }
+    }
+
+    /// Keeps the panels for another integrand.
     pub fn reopen(&mut self) {
-        (self.pending, self.rounds) = (0, 0);
-    }
-
-    #[inline]
-    fn outer_rule(&self) -> &'static Rule {
-        self.rules.outer.unwrap_or(self.rules.inner)
-    }
-
-    fn is_unsplit(&self) -> bool {
-        self.panels.len() <= 1
-            && self.lines.len() <= self.rules.outer.map_or(1, |rule| rule.points.len())
-    }
-
-    fn open(&mut self, panel: usize) {
-        let nodes = self.outer_rule().points.len();
-        self.lines.reserve(nodes);
-        for span in Span::graded(self.depth) {
-            self.lines.extend((0..nodes).map(|node| Line::new(span, panel, node)));
+        self.is_pending = true;
+        for panel in &mut self.panels {
+            panel.is_pending = true;
+            panel.inner.iter_mut().for_each(Self::reopen);
         }
     }
 
-    /// A line's outer node, whose panel's width belongs in the line's sum.
-    #[inline]
-    pub fn outer(&self, line: &Line) -> Span {
-        self.panels[line.panel as usize].at(self.outer_rule().points[line.node as usize].0)
-    }
-
-    /// A line's weight in the outer rule.
-    #[inline]
-    pub fn weight(&self, line: &Line) -> f64 {
-        self.rules.outer.map_or(1.0, |rule| rule.points[line.node as usize].1)
-    }
-
-    /// Gives the integral and its relative error, and leaves their parts in `tally`.
-    fn tally(&mut self, tally: &mut Tally) -> (f64, f64) {
-        let (n, Tally { values, errors, panels }) = (self.outer_rule().points.len(), tally);
-        let top = self
-            .lines
-            .iter()
-            .fold(f64::MIN, |top, line| if line.sum.ln > top { line.sum.ln } else { top });
-        values.clear();
-        values.resize((self.panels.len() * n).max(1), 0.0);
-        panels.clear();
-        panels.resize(self.panels.len().max(1), (Sum::default(), 0.0));
-        errors.clear();
-        let mut total = 0.0f64;
-        let mut lines = std::mem::take(&mut self.lines);
-        let weight = |line: &Line| self.weight(line);
-        for line in &mut lines {
-            let scale =
-                if line.sum.ln == top { 1.0 } else { (line.sum.ln - top).clamp(-400.0, 0.0).exp() };
-            values[line.panel as usize * n + line.node as usize] += line.sum.value * scale;
-            line.share = line.sum.value * scale * weight(line);
-            total += line.share;
-            errors.push(line.sum.error * scale * weight(line));
+    /// Calls `visit` with the outer nodes and the span of each leaf that lacks values.
+    pub fn pending(
+        &self,
+        scales: &[Scale],
+        outer: &mut Vec<Node>,
+        visit: &mut impl FnMut(&[Node], Span),
+    ) {
+        for panel in self.panels.iter().filter(|panel| panel.is_pending) {
+            if panel.inner.is_empty() {
+                visit(outer, panel.span);
+            }
+            for (node, inner) in panel.inner.iter().enumerate().filter(|(_, p)| p.is_pending) {
+                outer.push(scales[0].node(panel.span.point(node)));
+                inner.pending(&scales[1..], outer, visit);
+                outer.pop();
+            }
         }
-        // Where the integrand still climbs at the last node before an end, any mass may lie beyond.
-        let open = |span: Span, sum: Sum| {
-            self.rules.inner.singular() && span.can_split() && span.ends_towards(sum.lean)
+    }
+
+    /// The same for each leaf whose share of the integral exceeds `e^smallest`, with that share.
+    /// At the outermost axis `ln_scale` is minus the integral's logarithm.
+    pub fn leaves(
+        &self,
+        scales: &[Scale],
+        [ln_scale, smallest]: [f64; 2],
+        outer: &mut Vec<Node>,
+        visit: &mut impl FnMut(&[Node], Span, f64),
+    ) {
+        for panel in self.panels.iter().filter(|panel| panel.sum.value + ln_scale > smallest) {
+            if panel.inner.is_empty() {
+                visit(outer, panel.span, (panel.sum.value + ln_scale).exp());
+            }
+            for (node, inner) in panel.inner.iter().enumerate() {
+                outer.push(scales[0].node(panel.span.point(node)));
+                let bounds = [ln_scale + panel.ln_weights[node], smallest];
+                inner.leaves(&scales[1..], bounds, outer, visit);
+                outer.pop();
+            }
+        }
+    }
+
+    /// Takes the values of the pending leaves, and brings the sums up to date.
+    pub fn absorb<'a>(&mut self, scales: &[Scale], leaves: &mut impl Iterator<Item = Leaf<'a>>) {
+        for panel in self.panels.iter_mut().filter(|panel| panel.is_pending) {
+            panel.is_pending = false;
+            if !panel.inner.is_empty() {
+                for inner in panel.inner.iter_mut().filter(|inner| inner.is_pending) {
+                    inner.absorb(&scales[1..], leaves);
+                }
+                panel.close(scales[0]);
+                self.outer_ridges.clone_from(&panel.inner[0].outer_ridges);
+            } else if let Some(leaf) = leaves.next() {
+                panel.sum = PanelSum::new(panel.span, &leaf.ln, leaf.ridges);
+                panel.ln_rounding = panel.sum.value + leaf.rounding.ln();
+                leaf.outer_ridges.clone_into(&mut self.outer_ridges);
+            }
+        }
+        let top = self.panels.iter().map(|panel| panel.sum.value).fold(f64::MIN, f64::max);
+        let sum: f64 = self.panels.iter().map(|panel| (panel.sum.value - top).exp()).sum();
+        self.ln = top + sum.ln();
+        let total = |ln: fn(&Panel) -> f64| -> f64 {
+            self.panels.iter().map(|panel| self.relative(ln(panel))).sum()
         };
-        let per_total = 1.0 / total;
-        for (line, error) in lines.iter_mut().zip(errors) {
-            let at_node = values[line.panel as usize * n + line.node as usize] * weight(line);
-            if open(line.span, line.sum) {
-                *error = error.max(total);
-            } else if line.sum.error > 0.5 * line.sum.value && line.share > 0.1 * at_node {
-                // A peak between the nodes can be far higher than what they see of it.
-                *error *= 100.0;
-            }
-            panels[line.panel as usize].1 += *error;
-            line.share *= per_total;
-        }
-        for (((sum, _), values), &span) in
-            panels.iter_mut().zip(values.chunks_exact(n)).zip(&self.panels)
-        {
-            *sum = self.outer_rule().sum(values);
-            if open(span, *sum) {
-                sum.error = sum.error.max(2.0 * total * n as f64);
-            }
-        }
-        self.lines = lines;
-        // On a single panel the lines share their nodes, so the inner rule errs only on their sum.
-        // Their own errors largely cancel in it, as a narrow feature moves from line to line.
-        if self.is_unsplit() && panels[0].1 < RESOLVED * total {
-            let parts = self.lines.iter().map(|line| (line.share, line.sum.nulls));
-            let pooled = self.rules.inner.pooled_error(parts) * total;
-            let least = UNCANCELLED[usize::from(self.rules.inner.singular())];
-            let kept = (pooled / panels[0].1).clamp(least, 1.0);
-            let error = panels[0].0.error + kept * panels[0].1;
-            return (top + total.ln(), error * per_total);
-        }
-        (
-            top + total.ln(),
-            panels.iter().map(|(sum, inner)| sum.error + inner).sum::<f64>() * per_total,
-        )
+        let own = total(|panel| panel.sum.error) + self.tails(scales[0]).iter().sum::<f64>();
+        (self.error, self.rounding) =
+            (own + total(|panel| panel.ln_inner_error), total(|panel| panel.ln_rounding));
+        let mut inner = self.panels.iter().flat_map(|panel| &panel.inner);
+        self.is_rough = self.error > self.reachable(ROUGHEST) || inner.any(|inner| inner.is_rough);
+        self.is_pending = false;
     }
 
-    /// Adds up the lines. If the error exceeds `trigger`, splits panels with a view to `target`,
-    /// unless the budget or the precision is spent. Says whether lines are pending.
-    pub fn advance(&mut self, trigger: f64, target: f64, tally: &mut Tally) -> (Integral, bool) {
-        self.pending = self.lines.len();
-        let (ln, error) = match self.lines[..] {
-            [Line { sum, .. }] if sum.lean == 0 && sum.error < 0.5 * trigger * sum.value => {
-                (sum.ln + sum.value.ln(), sum.error / sum.value)
-            }
-            _ => self.tally(tally),
-        };
-        let unsplit = self.is_unsplit();
-        let (raw, caution) =
-            (error, if unsplit { 1.0 } else { CAUTION[usize::from(self.rules.inner.singular())] });
-        let error = raw * caution;
-        let rounding = 4e-15 * (1.0 + 0.25 * ln.abs());
-        let result = Integral { ln, error: error + rounding };
-        if result.error > trigger
-            && !self.rules.tentative
-            && raw > rounding
-            && self.lines.len() < MAX_LINES
-            && self.rounds < MAX_ROUNDS
-        {
-            self.rounds += 1;
-            self.refine(tally, 1.0 - 0.7 * (target - rounding).max(rounding) / error);
+    /// Splits panels towards a relative error of `tolerance`, and says whether any leaf is pending.
+    pub fn refine(&mut self, scales: &[Scale], tolerance: f64) -> bool {
+        let tolerance = self.reachable(tolerance.min(ROUGHEST));
+        if self.error <= tolerance && !self.is_rough {
+            return false;
         }
-        (result, self.pending < self.lines.len())
+        // Half of the tolerance is for this axis, and half for those within.
+        let own_share = if scales.len() > 1 { 0.5 } else { 1.0 };
+        let allowed = own_share * tolerance / (self.panels.len() + 2) as f64;
+        let tails = self.tails(scales[0]);
+        let missed = self.error > tolerance;
+        let mut panels = Vec::with_capacity(self.panels.len() + 2);
+        let nodes = (self.panels.len() * PANEL_NODES) as f64;
+        for mut panel in std::mem::take(&mut self.panels) {
+            let fails = missed && self.relative(panel.sum.error) > allowed;
+            // Errors of the inner integrals look like roughness to this panel's null rules.
+            let is_noise = panel.sum.error < panel.ln_inner_error + 1.0
+                || panel.inner.iter().any(|inner| inner.is_rough);
+            if !fails || is_noise {
+                for (inner, ln_weight) in panel.inner.iter_mut().zip(&panel.ln_weights) {
+                    // Half of what is allowed goes by the share of the integral, and half evenly.
+                    let share = (inner.ln + ln_weight - self.ln).exp();
+                    let inner_tolerance = 0.25 * tolerance * (1.0 + 1.0 / (nodes * share));
+                    panel.is_pending |= inner.refine(&scales[1..], inner_tolerance);
+                }
+            }
+            match panel.span.halves().filter(|_| fails && !panel.is_pending) {
+                Some(halves) => panels.extend(halves.map(|span| Panel::new(span, scales))),
+                None => panels.push(panel),
+            }
+        }
+        let [first, last] = [panels[0].span.from, panels[panels.len() - 1].span.to];
+        if missed && tails[0] > allowed && -first < LARGEST_REACH {
+            panels.insert(0, Panel::new(Span { from: first * EXTENSION, to: first }, scales));
+        }
+        if missed && tails[1] > allowed && last < LARGEST_REACH {
+            panels.push(Panel::new(Span { from: last, to: last * EXTENSION }, scales));
+        }
+        self.is_pending = panels.iter().any(|panel| panel.is_pending);
+        self.panels = panels;
+        self.is_pending
     }
 
-    /// Splits the worst panels, until they make up this share of the error.
-    fn refine(&mut self, tally: &Tally, share: f64) {
-        let mut excess =
-            share * tally.panels.iter().map(|(sum, inner)| sum.error + inner).sum::<f64>();
-        // Errors of the lines are noise to the outer rule, and splitting its panel would start the
-        // lines afresh. So a panel that is roughly right waits until they are well below its error.
-        let outer_first = |panel: usize| {
-            let (sum, inner) = tally.panels[panel];
-            let lead = if sum.error > 0.1 * sum.value { 2.0 } else { 10.0 };
-            sum.error > lead * inner && self.panels[panel].can_split()
-        };
-        let panels = (0..self.panels.len())
-            .filter(|&i| outer_first(i))
-            .map(|i| (tally.panels[i].0.error, true, i));
-        let lines = self
-            .lines
-            .iter()
-            .enumerate()
-            .filter(|(_, line)| line.span.can_split() && !outer_first(line.panel as usize));
-        let mut worst: Vec<_> =
-            lines.map(|(i, _)| (tally.errors[i], false, i)).chain(panels).collect();
-        let least = worst.iter().map(|x| x.0).fold(0.0, f64::max) / 64.0;
-        worst.retain(|x| x.0 > least);
-        worst.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let (mut split_line, mut split_panel) =
-            (vec![false; self.lines.len()], vec![false; self.panels.len()]);
-        for (error, outer, i) in worst {
-            if excess > 0.0 {
-                (if outer { &mut split_panel } else { &mut split_line })[i] = true;
-                excess -= error;
-            }
-        }
-        let (mut halves, old) = (Vec::new(), std::mem::take(&mut self.lines));
-        for (line, split) in old.into_iter().zip(split_line) {
-            if split {
-                halves.extend(
-                    line.span
-                        .split(line.sum.lean, self.rules.inner.singular())
-                        .map(|span| Line { span, ..line }),
-                );
-            } else if split_panel.get(line.panel as usize) != Some(&true) {
-                self.lines.push(line);
-            }
-        }
-        self.pending = self.lines.len();
-        self.lines.append(&mut halves);
-        for panel in (0..split_panel.len()).filter(|&i| split_panel[i]) {
-            let [first, second] =
-                self.panels[panel].split(tally.panels[panel].0.lean, self.rules.inner.singular());
-            self.panels[panel] = first;
-            self.panels.push(second);
-            self.open(panel);
-            self.open(self.panels.len() - 1);
-        }
+    /// Whether every inner integral is known well enough for the error to be trusted.
+    pub fn is_settled(&self) -> bool {
+        !self.is_rough
     }
-}
 
-/// The integral of a positive function from `a` to `b`, to nearly full precision.
-pub(crate) fn integrate(f: impl Fn(f64) -> f64, a: f64, b: f64) -> f64 {
-    let mut partition = Partition::new(Rules::get(Shape::Singular, 0.0, Axes::One), 0);
-    let rule = partition.rules.inner;
-    loop {
-        for line in &mut partition.lines[partition.pending..] {
-            let value = |&(x, _): &(f64, f64)| {
-                let Span { before: t, width, after: r } = line.span.at(x);
-                f(a + (b - a) * t * t * (3.0 - 2.0 * t)) * 6.0 * t * r * width
-            };
-            line.sum = rule.sum(&rule.points.iter().map(value).collect::<Vec<_>>());
-        }
-        let (integral, pending) = partition.advance(5e-14, 5e-14, &mut Tally::default());
-        if !pending || partition.lines.len() > 200 {
-            return integral.ln.exp() * (b - a);
-        }
+    /// The tolerance, raised to what the noise in the values allows.
+    fn reachable(&self, tolerance: f64) -> f64 {
+        // Null rules that see only noise give about this many times its size.
+        const NOISE_SEEN: f64 = 10.0;
+        tolerance.max(NOISE_SEEN * (self.rounding + VALUE_NOISE * (1.0 + self.ln.abs())))
+    }
+
+    fn relative(&self, ln: f64) -> f64 {
+        if ln == f64::NEG_INFINITY { 0.0 } else { (ln - self.ln).min(LARGEST_LN).exp() }
+    }
+
+    /// The shares of the integral that may lie beyond the first and the last panel.
+    fn tails(&self, scale: Scale) -> [f64; 2] {
+        let ends = [self.panels[0].sum.beyond[0], self.panels[self.panels.len() - 1].sum.beyond[1]];
+        ends.map(|ln| if scale == Scale::Logit { self.relative(ln) } else { 0.0 })
     }
 }

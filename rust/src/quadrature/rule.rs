@@ -1,212 +1,171 @@
-//! One Gauss-Kronrod panel and its error.
+//! Gauss rules on (0, 1), and their errors.
 //!
-//! The Kronrod sum minus the Gauss sum is one null rule, and it overstates the error of the
-//! Kronrod sum a thousandfold. Like Berntsen and Espelid (1991) we take six null rules, which are
-//! the highest coefficients of the integrand in orthogonal polynomials, and use their decay.
+//! Like Berntsen and Espelid (1991) we estimate the error from *null rules*: the integrand's
+//! highest coefficients in orthogonal polynomials. Their decay is carried on to the degree at which
+//! the rule stops being exact, so no nodes are spent on a second rule.
 
-use crate::linalg::dot;
-use crate::simd::{Block, FactorBlock, Job, Lanes, Scalar};
+use std::sync::OnceLock;
 
-const NULLS: usize = 6;
-const MAX_POINTS: usize = 31;
+use super::jacobi::Jacobi;
+use super::tuning::{ANALYTIC_FLOOR, PANEL_FLOOR, SINGULAR_FLOOR, TRUSTED_DECAY};
+use crate::simd::{DEPTH, Lanes, ProbBlock, Scalar};
 
-/// Where a rule crowds its nodes, against a singular end.
+pub(crate) const NULLS: usize = 6;
+
+/// The numbers of nodes that a Gauss rule can have, each about a fifth above the last.
+pub(crate) const ORDERS: [usize; 31] = [
+    3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 19, 22, 26, 32, 38, 45, 54, 64, 76, 90, 108, 128, 152,
+    181, 215, 256, 304, 362, 430, 512,
+];
+
+/// How a rule crowds its nodes towards 0 and towards 1, against singular ends. With the powers
+/// `[a, b]`, from 1 to 3, the integral is taken in `t`, where `s` is the beta cdf `I_t(a, b)`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Crowding {
-    Nowhere,
-    /// Towards 0 alone, and mildly. Panels of such a rule are not split.
-    Lower,
-    Both,
+pub(crate) struct Crowding(pub [u8; 2]);
+
+impl Crowding {
+    pub const NONE: Self = Self([1, 1]);
+
+    /// `I_t(a, b)` and its complement, as the two tails of a binomial law.
+    fn node(self, t: f64) -> Node {
+        let [a, b] = self.0.map(i32::from);
+        let trials = a + b - 1;
+        let mut node = Node { p: 0.0, q: 0.0, excess: 0.0 };
+        let mut ways = 1.0;
+        for j in 0..=trials {
+            let probability = ways * t.powi(j) * (1.0 - t).powi(trials - j);
+            *(if j >= a { &mut node.p } else { &mut node.q }) += probability;
+            ways *= f64::from(trials - j) / f64::from(j + 1);
+        }
+        node
+    }
+}
+
+/// A point of (0, 1), held as one lane of a [`ProbBlock`].
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Node {
+    pub p: f64,
+    pub q: f64,
+    pub excess: f64,
+}
+
+impl Node {
+    pub fn at_logit(logit: f64) -> Self {
+        let inside = logit.clamp(-DEPTH, DEPTH);
+        let odds = inside.exp();
+        Self { p: odds / (1.0 + odds), q: 1.0 / (1.0 + odds), excess: logit - inside }
+    }
+
+    #[inline]
+    pub fn write(self, block: &mut ProbBlock, lane: usize) {
+        block.p.0[lane] = self.p;
+        block.q.0[lane] = self.q;
+        block.excess.0[lane] = self.excess;
+    }
 }
 
 pub(crate) struct Rule {
-    /// Nodes and weights on (0, 1).
-    pub points: &'static [(f64, f64)],
-    /// Per node, its weights in the null rules, highest degree first.
-    nulls: Vec<[f64; NULLS]>,
-    pub crowding: Crowding,
-    /// The share of the last coefficients that is charged however fast they fall. The slowly
-    /// converging part that singular ends cause can hide beneath them.
+    pub nodes: Vec<Node>,
+    /// They add up to 1.
+    pub weights: Vec<f64>,
+    pub ln_weights: Vec<f64>,
+    /// Per node, the polynomials of the highest degrees there, the highest first.
+    pub polynomials: Vec<[f64; NULLS]>,
+    /// For how many pairs of degrees the decay of the coefficients is trusted.
+    trusted_pairs: usize,
+    /// The share of the last coefficients that is charged however fast they fall.
     floor: f64,
 }
 
-/// A panel's integral and error, both times `e^ln`.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Sum {
-    pub ln: f64,
-    pub value: f64,
-    pub error: f64,
-    /// -1 or 1 where the first or the last node carries most of the sum.
-    pub lean: i8,
-    /// The null rules over the sum.
-    pub nulls: [f32; NULLS],
-}
-
 impl Rule {
-    /// Whether the integrand may be singular at the ends.
-    #[inline]
-    pub fn singular(&self) -> bool {
-        self.crowding != Crowding::Nowhere
+    /// The Gauss-Jacobi rule of `ORDERS[size]` nodes whose weight is the crowding's Jacobian.
+    pub fn gauss(crowding: Crowding, size: usize) -> &'static Self {
+        type Sizes = [OnceLock<Rule>; ORDERS.len()];
+        static RULES: [Sizes; 9] = [const { [const { OnceLock::new() }; ORDERS.len()] }; 9];
+        let [a, b] = crowding.0;
+        RULES[usize::from(3 * (a - 1) + b - 1)][size].get_or_init(|| {
+            let n = ORDERS[size];
+            let jacobi = Jacobi::new(a, b, n);
+            let zeros = jacobi.zeros();
+            let christoffel = |&t: &f64| 1.0 / jacobi.values(t).iter().map(|p| p * p).sum::<f64>();
+            let floor = match a.max(b) {
+                // Such small rules only serve narrow ranges, across which nothing can hide.
+                _ if n < 5 => 0.0,
+                1 => ANALYTIC_FLOOR,
+                power => SINGULAR_FLOOR * (n as f64).powf(0.5 - f64::from(power)),
+            };
+            Self {
+                nodes: zeros.iter().map(|&t| crowding.node(t)).collect(),
+                weights: zeros.iter().map(christoffel).collect(),
+                ln_weights: zeros.iter().map(|t| christoffel(t).ln()).collect(),
+                polynomials: zeros.iter().map(|&t| highest(&jacobi.values(t))).collect(),
+                trusted_pairs: (TRUSTED_DECAY * n as f64 / 2.0).round().max(1.0) as usize,
+                floor,
+            }
+        })
     }
 
-    pub(super) fn new(points: &'static [(f64, f64)], crowding: Crowding) -> Self {
-        // Lanczos' iteration gives the orthonormal polynomials times the roots of the weights.
-        let mut basis: Vec<Vec<f64>> = vec![points.iter().map(|&(_, w)| w.sqrt()).collect()];
-        for degree in 1..points.len() {
-            let mut next: Vec<f64> =
-                basis[degree - 1].iter().zip(points).map(|(p, (x, _))| p * (x - 0.5)).collect();
-            for earlier in basis.iter().chain(&basis) {
-                let overlap = dot(&next, earlier);
-                next.iter_mut().zip(earlier).for_each(|(x, e)| *x -= overlap * e);
-            }
-            let norm = dot(&next, &next).sqrt();
-            basis.push(next.iter().map(|x| x / norm).collect());
-        }
-        let null = |i: usize| std::array::from_fn(|k| basis[points.len() - 1 - k][i] * basis[0][i]);
-        let squared = (points.len() * points.len()) as f64;
+    /// The Gauss-Lobatto rule of `n` nodes. Both ends are among them, so neighbouring panels
+    /// leave no gap in which a step could hide.
+    pub(super) fn lobatto(n: usize) -> Self {
+        let legendre = Jacobi::new(1, 1, n);
+        let points = [vec![0.0], Jacobi::new(2, 2, n - 2).zeros(), vec![1.0]].concat();
+        let scale = (2 * n - 1) as f64 / (n * (n - 1)) as f64;
+        let weight = |&t: &f64| scale / legendre.values(t)[n - 1].powi(2);
         Self {
-            points,
-            nulls: (0..points.len()).map(null).collect(),
-            crowding,
-            floor: if crowding == Crowding::Nowhere { 0.002 } else { 50.0 / squared },
+            nodes: points.iter().map(|&t| Crowding::NONE.node(t)).collect(),
+            weights: points.iter().map(weight).collect(),
+            ln_weights: points.iter().map(|t| weight(t).ln()).collect(),
+            polynomials: points.iter().map(|&t| highest(&legendre.values(t))).collect(),
+            trusted_pairs: (TRUSTED_DECAY * (n - 2) as f64 / 2.0).round() as usize,
+            floor: PANEL_FLOOR,
         }
     }
 
-    /// Sums the integrand's values on a panel of width 1.
-    pub fn sum(&self, values: &[f64]) -> Sum {
-        let mut lanes = [Scalar::splat(0.0); MAX_POINTS];
-        lanes.iter_mut().zip(values).for_each(|(lane, &f)| *lane = Scalar::splat(f));
-        let (sums, nulls) = self.sum_lanes(&lanes);
-        let [value, error, first, last] = sums.map(Scalar::get);
-        Sum {
-            ln: 0.0,
-            value,
-            error,
-            lean: lean([first, last]),
-            nulls: nulls.map(|x| x.get() as f32),
-        }
+    pub fn len(&self) -> usize {
+        self.nodes.len()
     }
 
-    /// The relative error of a weighted mean of integrands on one panel, from their null rules.
-    pub fn pooled_error(&self, parts: impl Iterator<Item = (f64, [f32; NULLS])>) -> f64 {
-        let mut pooled = [0.0; NULLS];
-        for (weight, nulls) in parts {
-            pooled.iter_mut().zip(nulls).for_each(|(sum, x)| *sum += weight * f64::from(x));
-        }
-        self.error(pooled.map(Scalar::splat)).get()
-    }
-
-    /// The sum, its error and the shares of the first and the last node; and the null rules.
-    #[inline(always)]
-    fn sum_lanes<V: Lanes>(&self, values: &[V]) -> ([V; 4], [V; NULLS]) {
-        let (mut sum, mut nulls) = (V::splat(0.0), [V::splat(0.0); NULLS]);
-        for ((&f, &(_, weight)), weights) in values.iter().zip(self.points).zip(&self.nulls) {
-            sum = f.fma(V::splat(weight), sum);
-            for (null, &weight) in nulls.iter_mut().zip(weights) {
-                *null = f.fma(V::splat(weight), *null);
+    /// The relative error of a sum to which the nodes contribute these shares.
+    pub fn error_of_shares(&self, shares: &[f64]) -> f64 {
+        let mut nulls = [0.0; NULLS];
+        for (share, polynomials) in shares.iter().zip(&self.polynomials) {
+            for (null, polynomial) in nulls.iter_mut().zip(polynomials) {
+                *null += share * polynomial;
             }
         }
-        let per_sum = sum.at_least(f64::MIN_POSITIVE).recip();
-        for null in &mut nulls {
-            *null = *null * per_sum;
-        }
-        let (end, outermost) = (self.points.len() - 1, per_sum * self.points[0].1);
-        ([sum, self.error(nulls) * sum, values[0] * outermost, values[end] * outermost], nulls)
+        self.error_of_nulls(nulls)
     }
 
     /// The relative error, from the null rules over the sum.
+    pub fn error_of_nulls(&self, nulls: [f64; NULLS]) -> f64 {
+        self.error(nulls.map(Scalar::splat)).get()
+    }
+
     #[inline(always)]
-    fn error<V: Lanes>(&self, n: [V; NULLS]) -> V {
-        // Coefficients go in pairs, so that a symmetric integrand cannot hide.
-        let (last, middle) =
-            (n[0].fma(n[0], n[1] * n[1]) + 1e-36, n[2].fma(n[2], n[3] * n[3]) + 1e-36);
-        let first = n[4].fma(n[4], n[5] * n[5]) + 1e-36;
-        let square = (last / middle).max(middle / first).at_most(1.0);
-        // The sum is exact for many more degrees, of which four pairs' worth of decay is claimed.
-        let size = last.max(middle * square * 0.05).sqrt();
-        let decay = square * square;
+    pub(super) fn error<V: Lanes>(&self, n: [V; NULLS]) -> V {
+        // Keeps the ratios finite where the integrand is constant.
+        const TINY: f64 = 1e-36;
+        // A last pair that is small by accident still answers for this share of its forecast.
+        const FORECAST: f64 = 0.25;
+        // Coefficients go in pairs, so that a symmetric integrand cannot hide. These are squares.
+        let last = n[0].fma(n[0], n[1] * n[1]) + TINY;
+        let middle = n[2].fma(n[2], n[3] * n[3]) + TINY;
+        let first = n[4].fma(n[4], n[5] * n[5]) + TINY;
+        let earlier_ratio = if self.len() < 5 { V::splat(0.0) } else { middle / first };
+        let squared_ratio = (last / middle).max(earlier_ratio).at_most(1.0);
+        let size = last.max(middle * squared_ratio * FORECAST).sqrt();
+        let ratio = squared_ratio.sqrt();
+        let mut decay = ratio;
+        for _ in 1..self.trusted_pairs {
+            decay = (decay * ratio).at_least(TINY);
+        }
+        // Coefficients that do not fall at all understate the error.
         size * decay.at_least(self.floor) * (decay * 2.0 + 1.0)
     }
 }
 
-fn lean([first, last]: [f64; 2]) -> i8 {
-    i8::from(last > 0.5) - i8::from(first > 0.5)
-}
-
-/// Sums one panel per lane; the rows are its nodes.
-pub(crate) struct Reduce<'a> {
-    pub rule: &'a Rule,
-    pub values: &'a [FactorBlock],
-    /// A factor of all the rows.
-    pub common: &'a FactorBlock,
-    /// Receives each node's share of its panel's sum.
-    pub shares: &'a mut [Block],
-}
-
-impl Job for Reduce<'_> {
-    type Output = Sums;
-
-    #[inline(always)]
-    fn run<V: Lanes>(self) -> Sums {
-        let Self { rule, values, common, shares } = self;
-        let (mut sums, mut scaled) = (Sums::default(), [V::splat(0.0); MAX_POINTS]);
-        for part in 0..V::PARTS {
-            let (top, varies) = FactorBlock::largest_ln::<V>(values, part);
-            for (f, block) in scaled.iter_mut().zip(values) {
-                *f = if varies {
-                    block.relative_to(top, part)
-                } else {
-                    V::load(&block.mantissa, part)
-                };
-            }
-            let per_sum = sums.set(rule, &scaled, part).recip();
-            for ((share, &f), &(_, weight)) in shares.iter_mut().zip(&scaled).zip(rule.points) {
-                (f * per_sum * weight).store(share, part);
-            }
-            for block in [&mut sums.value, &mut sums.error] {
-                (V::load(block, part) * V::load(&common.mantissa, part)).store(block, part);
-            }
-            (top + V::load(&common.ln, part)).store(&mut sums.ln, part);
-        }
-        sums
-    }
-}
-
-/// A [`Sum`] per lane.
-#[derive(Default)]
-pub(crate) struct Sums {
-    ln: Block,
-    value: Block,
-    error: Block,
-    ends: [Block; 2],
-    nulls: [Block; NULLS],
-}
-
-impl Sums {
-    /// Sums the integrand's values at the nodes into one part, and gives the sum.
-    #[inline(always)]
-    pub fn set<V: Lanes>(&mut self, rule: &Rule, values: &[V], part: usize) -> V {
-        let ([value, error, first, last], nulls) = rule.sum_lanes(values);
-        for (null, block) in nulls.iter().zip(&mut self.nulls) {
-            null.store(block, part);
-        }
-        value.store(&mut self.value, part);
-        error.store(&mut self.error, part);
-        first.store(&mut self.ends[0], part);
-        last.store(&mut self.ends[1], part);
-        value
-    }
-
-    #[inline]
-    pub fn get(&self, lane: usize) -> Sum {
-        let lean = lean([self.ends[0].0[lane], self.ends[1].0[lane]]);
-        let nulls = self.nulls.each_ref().map(|block| block.0[lane] as f32);
-        Sum {
-            ln: self.ln.0[lane],
-            value: self.value.0[lane],
-            error: self.error.0[lane],
-            lean,
-            nulls,
-        }
-    }
+/// The last values in reverse order, filled up with zeros.
+fn highest(values: &[f64]) -> [f64; NULLS] {
+    std::array::from_fn(|k| values.len().checked_sub(k + 1).map_or(0.0, |at| values[at]))
 }

@@ -1,7 +1,7 @@
 //! Scrambled Sobol points, one scrambling per lane, moved towards an integrand's mass.
 
 use crate::linalg::cholesky;
-use crate::simd::{Block, Factor, FactorBlock, Job, Lanes, Plain, Prob, ProbBlock, Real, WIDTH};
+use crate::simd::{Block, Job, Lanes, Plain, Prob, ProbBlock, Real, Scaled, ScaledBlock, WIDTH};
 
 /// Independent Owen scramblings of one Sobol sequence, by the hash of Burley (2020).
 #[derive(Clone, Copy)]
@@ -85,7 +85,7 @@ impl Proposal {
         start: usize,
         logits: &'a mut Vec<Block>,
         levels: &'a mut [Vec<ProbBlock>],
-        product: &'a mut [FactorBlock],
+        product: &'a mut [ScaledBlock],
     ) -> impl Job<Output = ()> {
         Draw { proposal: self, sobol, start, logits, levels, product }
     }
@@ -97,7 +97,7 @@ struct Draw<'a> {
     start: usize,
     logits: &'a mut Vec<Block>,
     levels: &'a mut [Vec<ProbBlock>],
-    product: &'a mut [FactorBlock],
+    product: &'a mut [ScaledBlock],
 }
 
 impl Job for Draw<'_> {
@@ -119,7 +119,7 @@ impl Job for Draw<'_> {
                     let logit = (x * x * per_density).ln();
                     let bend = logit * logit * cubic;
                     logit.fma(bend, logit).store(block, part);
-                    Factor {
+                    Scaled {
                         mantissa: per_density * (bend * 3.0 + 1.0) * lower[i * n + i],
                         ln: Plain::number(0.0),
                     }
@@ -139,7 +139,7 @@ impl Job for Draw<'_> {
                     z.store(&mut logits[i * rows + row], part);
                     let s = Prob::from_logit(Plain::constant(z));
                     s.store(&mut levels[i][row], part);
-                    Factor { mantissa: s.p * s.q, ln: Plain::constant(-s.excess.abs()) }
+                    Scaled { mantissa: s.p * s.q, ln: Plain::constant(-s.excess.abs()) }
                         .multiply_into(&mut product[row], part);
                 }
             }

@@ -24,7 +24,7 @@ pub(crate) use dual::{Dual, Plain, Real};
 pub(crate) use level::Job;
 pub use level::Level;
 pub(crate) use logscale::LogScale;
-pub(crate) use prob::{DEPTH, Factor, FactorBlock, Logs, Prob, ProbBlock, all_within};
+pub(crate) use prob::{DEPTH, Logs, Prob, ProbBlock, Scaled, ScaledBlock, all_within};
 
 /// Lanes in a [`Block`]; a multiple of every level's vector length.
 pub(crate) const WIDTH: usize = 16;
@@ -36,6 +36,7 @@ pub(crate) struct Block(pub [f64; WIDTH]);
 
 impl Block {
     pub const ZERO: Self = Self([0.0; WIDTH]);
+    pub const ONE: Self = Self([1.0; WIDTH]);
 
     /// Writes the first lanes; a whole block needs no call to `memcpy`.
     #[inline(always)]

@@ -96,27 +96,17 @@ impl<T: Real> Prob<T> {
     pub fn logit_value(self) -> T::V {
         (self.p / self.q).ln() + self.excess
     }
-    /// The product of two probabilities, without derivatives.
+    /// The exact logarithms of `p` and of `q`.
     #[inline(always)]
-    pub fn times(self, other: Self) -> Self {
-        let (mut own, mut rest) = (self.q, self.p * other.q);
-        let near_one = self.excess.min(other.excess).at_least(0.0);
-        let near_zero = self.excess.at_most(0.0);
-        if T::V::any((self.excess.abs() + other.excess.abs()).above(0.0)) {
-            own = own * (near_one - self.excess.at_least(0.0)).at_least(-300.0).exp();
-            rest =
-                rest * (near_one + near_zero - other.excess.at_least(0.0)).at_least(-300.0).exp();
-        }
-        Self::constant(
-            self.p * other.p,
-            own + rest,
-            near_one + near_zero + other.excess.at_most(0.0),
-        )
+    pub fn logs(self) -> (T::V, T::V) {
+        let ln_p = self.p.at_least(f64::MIN_POSITIVE).ln() + self.excess.at_most(0.0);
+        let ln_q = self.q.at_least(f64::MIN_POSITIVE).ln() - self.excess.at_least(0.0);
+        (ln_p, ln_q)
     }
     /// `p` as a factor of a likelihood.
     #[inline(always)]
-    pub fn factor(self) -> Factor<T> {
-        Factor { mantissa: self.p, ln: self.logit.chain(self.excess.at_most(0.0), self.q) }
+    pub fn scaled(self) -> Scaled<T> {
+        Scaled { mantissa: self.p, ln: self.logit.chain(self.excess.at_most(0.0), self.q) }
     }
     /// Writes the value, first moving a mantissa that has drifted into the exponent.
     #[inline(always)]
@@ -167,6 +157,11 @@ pub(crate) struct ProbBlock {
 impl ProbBlock {
     pub const HALF: Self =
         Self { p: Block([0.5; WIDTH]), q: Block([0.5; WIDTH]), excess: Block::ZERO };
+
+    /// Every lane at `p`, whose complement is `q`.
+    pub fn splat(p: f64, q: f64) -> Self {
+        Self { p: Block([p; WIDTH]), q: Block([q; WIDTH]), excess: Block::ZERO }
+    }
 
     /// Sets a lane to `u`. An exact 0 or 1 is placed `e^-depth` inside the interval.
     #[inline]
@@ -232,12 +227,12 @@ pub(crate) fn all_within(values: &[f64], low: f64, high: f64) -> bool {
 
 /// The positive number `mantissa e^ln`. The derivatives in `ln` are those of its logarithm.
 #[derive(Clone, Copy)]
-pub(crate) struct Factor<T: Real> {
+pub(crate) struct Scaled<T: Real> {
     pub mantissa: T::V,
     pub ln: T,
 }
 
-impl<T: Real> Factor<T> {
+impl<T: Real> Scaled<T> {
     #[inline(always)]
     pub fn new(mantissa: T, ln: T) -> Self {
         Self { mantissa: mantissa.value(), ln: ln.and(mantissa, mantissa.value().recip()) }
@@ -251,7 +246,7 @@ impl<T: Real> Factor<T> {
         self.ln + T::constant(self.mantissa.ln())
     }
     #[inline(always)]
-    pub fn load(block: &FactorBlock, part: usize) -> Self {
+    pub fn load(block: &ScaledBlock, part: usize) -> Self {
         Self {
             mantissa: T::V::load(&block.mantissa, part),
             ln: T::constant(T::V::load(&block.ln, part)),
@@ -259,7 +254,7 @@ impl<T: Real> Factor<T> {
     }
     /// Multiplies a running product by this.
     #[inline(always)]
-    pub fn multiply_into(self, product: &mut FactorBlock, part: usize) {
+    pub fn multiply_into(self, product: &mut ScaledBlock, part: usize) {
         let mut mantissa = T::V::load(&product.mantissa, part) * self.mantissa;
         let mut ln = T::V::load(&product.ln, part) + self.ln.value();
         let drifted = mantissa.below(1e-40) | mantissa.above(1e40);
@@ -273,14 +268,14 @@ impl<T: Real> Factor<T> {
     }
 }
 
-/// A [`Factor`] per lane, in memory.
+/// A [`Scaled`] per lane, in memory.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct FactorBlock {
+pub(crate) struct ScaledBlock {
     pub mantissa: Block,
     pub ln: Block,
 }
 
-impl FactorBlock {
+impl ScaledBlock {
     pub const ONE: Self = Self { mantissa: Block([1.0; WIDTH]), ln: Block::ZERO };
 
     /// The nearest doubles to the factors.
@@ -319,7 +314,7 @@ impl FactorBlock {
 }
 
 /// Moves the mantissas into the logarithms.
-pub(crate) struct Logs<'a>(pub &'a mut [FactorBlock]);
+pub(crate) struct Logs<'a>(pub &'a mut [ScaledBlock]);
 
 impl Job for Logs<'_> {
     type Output = ();

@@ -1,354 +1,201 @@
-//! Runs a program forwards for its product, and backwards for the derivatives of its logarithm.
+//! Runs a program forwards, for its product.
 //!
-//! A slot has one row or many. A step whose arguments have one row runs once and multiplies into
-//! `common`, so whatever does not depend on the innermost variable is hoisted by itself.
+//! A slot holds one block of lanes or many, called rows. A step whose inputs have one row runs
+//! once, and its factor is `common` to all rows. So whatever does not depend on the innermost
+//! variable of an integral is computed once for all its nodes.
 
 use std::mem::take;
 
-use super::{Program, Vine};
-use crate::pair::{Pass, Slopes};
-use crate::simd::{Block, FactorBlock, Job, Lanes, Level, Logs, Plain, Prob, ProbBlock};
+use super::inverse::Inverse;
+use super::product::Product;
+use super::program::{Operation, Step};
+use super::ranges::{Mass, Place};
+use super::rectangle::Rectangle;
+use super::{Columns, Program, Vine};
+use crate::pair::{Copulas, LaneParams, Pass, Slopes};
+use crate::simd::{Block, Level, Logs, ProbBlock};
 
-/// The derivatives that a program is to give.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Columns {
-    /// For each derivative, its place in the caller's list of parameters.
-    pub places: Vec<usize>,
-    /// Per step, each parameter's derivative; `None` if nothing wanted lies at or beneath it.
-    pub(super) steps: Vec<Option<Vec<Option<usize>>>>,
-    /// Whether each slot depends on a wanted parameter.
-    pub(super) moves: Vec<bool>,
+/// A program with the pair copulas to run it on.
+#[derive(Clone, Copy)]
+pub(crate) struct Run<'a> {
+    pub simd: Level,
+    pub vine: &'a Vine,
+    pub program: &'a Program,
+    /// If set, the steps keep the slopes that the reverse sweep needs for these derivatives.
+    pub columns: Option<&'a Columns>,
 }
 
-impl Columns {
-    /// `free` lists the wanted parameters of the vine, ascending.
-    pub fn new(vine: &Vine, program: &Program, free: &[usize]) -> Self {
-        let mut columns = Self { moves: vec![false; program.needs.len()], ..Self::default() };
-        for step in &program.steps {
-            let own = vine.structure.edges[step.edge].params.clone().map(|param| {
-                columns.places.push(free.binary_search(&param).ok()?);
-                Some(columns.places.len() - 1)
-            });
-            let own: Vec<_> = own.collect();
-            let moves = own.iter().any(Option::is_some)
-                || step.args.iter().any(|&slot| columns.moves[slot]);
-            step.outputs.iter().flatten().for_each(|&slot| columns.moves[slot] = moves);
-            columns.steps.push(moves.then_some(own));
-        }
-        columns
-    }
-
-    /// Whether some step depends on no wanted parameter.
-    pub fn any_fixed(&self) -> bool {
-        self.steps.iter().any(Option::is_none)
-    }
-}
-
-/// What the steps that depend on no wanted parameter leave behind.
-pub(crate) struct Frozen {
+/// What the steps that depend on nothing wanted leave behind.
+pub(crate) struct FixedSteps {
     slots: Vec<(usize, Vec<ProbBlock>)>,
-    factors: [Vec<FactorBlock>; 2],
-}
-
-/// Where a step's term goes.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Sink {
-    Product,
-    /// A density that was drawn from cancels, so only its derivatives count.
-    Cancelled,
-    Proposal,
-    Nowhere,
+    common: Product,
+    product: Product,
 }
 
 /// A thread's working memory.
 #[derive(Default)]
 pub(crate) struct Cascade {
     pub slots: Vec<Vec<ProbBlock>>,
+    /// Per edge, each lane's parameters; empty where all lanes have the vine's own.
+    pub lane_params: Vec<LaneParams>,
     /// The factors that have one row, and those that have many.
-    pub common: Vec<FactorBlock>,
-    pub product: Vec<FactorBlock>,
-    /// The densities that a sampler drew from, which are no part of the product.
-    pub proposal: Vec<FactorBlock>,
+    pub common: Product,
+    pub product: Product,
     /// Each row's weight in the reverse sweep.
     pub shares: Vec<Block>,
     /// The result of the reverse sweep, column by column.
     pub scores: Vec<Block>,
-    pub(super) spare: Vec<ProbBlock>,
-    slopes: Vec<Slopes>,
-    adjoints: Vec<Vec<Block>>,
-}
-
-fn reset<T: Clone>(buffer: &mut Vec<T>, len: usize, value: T) {
-    buffer.clear();
-    buffer.resize(len, value);
+    pub(super) slopes: Vec<Slopes>,
+    pub(super) adjoints: Vec<Vec<Block>>,
+    spare: Vec<ProbBlock>,
+    rectangle: Rectangle,
 }
 
 impl Cascade {
-    /// Starts a product of `rows` rows. The caller then fills the members' slots.
+    /// Starts a product of `rows` rows. The caller then fills the observed slots and the axes.
     pub fn begin(&mut self, program: &Program, rows: usize) {
-        self.slots.resize_with(self.slots.len().max(program.needs.len()), Vec::new);
-        self.slopes.resize_with(self.slopes.len().max(program.steps.len()), Default::default);
-        reset(&mut self.common, 1, FactorBlock::ONE);
-        reset(&mut self.product, rows, FactorBlock::ONE);
-        self.proposal.resize(rows, FactorBlock::ONE);
+        self.slots.resize_with(self.slots.len().max(program.varies.len()), Vec::new);
+        self.slopes.resize_with(self.slopes.len().max(program.steps.len()), Slopes::default);
+        self.common.reset(1, program.subtracts);
+        self.product.reset(rows, program.subtracts);
         self.shares.resize(rows, Block::ZERO);
     }
 
-    /// Runs one step. With `columns` it keeps what the reverse sweep needs.
-    pub(super) fn step(
-        &mut self,
-        level: Level,
-        vine: &Vine,
-        program: &Program,
-        index: usize,
-        sink: Sink,
-        columns: Option<&Columns>,
-    ) {
-        let step = &program.steps[index];
-        let (pair, tracked) =
-            (&vine.pairs[step.edge], columns.is_some_and(|columns| columns.steps[index].is_some()));
-        let term =
-            step.term.filter(|_| sink != Sink::Nowhere && (tracked || sink != Sink::Cancelled));
-        if term.is_none() && step.outputs == [None; 2] {
-            return;
+    /// Runs every step.
+    pub fn forward(&mut self, run: Run) {
+        for index in 0..run.program.steps.len() {
+            self.step(run, index);
         }
-        let rows = self.slots[step.args[0]].len().max(self.slots[step.args[1]].len());
-        let mut outputs = [Vec::new(), Vec::new()];
-        for (output, slot) in outputs.iter_mut().zip(step.outputs) {
-            if let Some(slot) = slot {
-                *output = take(&mut self.slots[slot]);
-                output.resize(rows, ProbBlock::HALF);
+    }
+
+    /// Runs the steps that depend on nothing wanted, and keeps what the others need of them.
+    pub fn run_fixed(&mut self, run: Run, columns: &Columns) -> FixedSteps {
+        let mut needed = vec![false; run.program.varies.len()];
+        for (index, step) in run.program.steps.iter().enumerate() {
+            match columns.steps[index] {
+                Some(_) => step.reads().for_each(|slot| needed[slot] = !columns.moves[slot]),
+                None => self.step(run, index),
             }
         }
-        let slopes = tracked.then(|| {
-            let used = [step.outputs[0].is_some(), step.outputs[1].is_some(), term.is_some()];
-            for (slopes, _) in
-                self.slopes[index].blocks.iter_mut().zip(used).filter(|(_, used)| *used)
-            {
-                slopes.resize(slopes.len().max(rows * (2 + pair.params().len())), Block::ZERO);
+        let kept = (0..needed.len()).filter(|&slot| needed[slot]);
+        FixedSteps {
+            slots: kept.map(|slot| (slot, self.slots[slot].clone())).collect(),
+            common: self.common.clone(),
+            product: self.product.clone(),
+        }
+    }
+
+    /// Does the work of [`Self::begin`] and [`Self::forward`] from there.
+    pub fn run_moving(&mut self, run: Run, columns: &Columns, fixed: &FixedSteps) {
+        self.begin(run.program, fixed.product.values.len());
+        for (target, source) in
+            [(&mut self.common, &fixed.common), (&mut self.product, &fixed.product)]
+        {
+            target.values.copy_from_slice(&source.values);
+            target.rounding.copy_from_slice(&source.rounding);
+        }
+        for (slot, rows) in &fixed.slots {
+            self.slots[*slot].clone_from(rows);
+        }
+        for index in (0..run.program.steps.len()).filter(|&index| columns.steps[index].is_some()) {
+            self.step(run, index);
+        }
+    }
+
+    /// The whole product with its logarithms in `ln`, where all slots have the same rows.
+    pub fn logs(&mut self, simd: Level) -> &Product {
+        let single = self.product.values.len() == 1;
+        let product = if single { &mut self.common } else { &mut self.product };
+        simd.run(Logs(&mut product.values));
+        product
+    }
+
+    /// The relative error that differences leave in each lane's sum over the rows.
+    pub fn rounding(&self) -> Block {
+        let mut total = self.common.rounding.first().copied().unwrap_or(Block::ZERO);
+        for (rounding, share) in self.product.rounding.iter().zip(&self.shares) {
+            for (lane, total) in total.0.iter_mut().enumerate() {
+                *total += rounding.0[lane] * share.0[lane];
             }
-            self.slopes[index].by_args =
-                step.args.map(|slot| columns.is_some_and(|columns| columns.moves[slot]));
-            &mut self.slopes[index]
+        }
+        total
+    }
+
+    pub(super) fn rows_of(&self, step: &Step) -> usize {
+        step.reads().map(|slot| self.slots[slot].len()).max().unwrap_or(1)
+    }
+
+    fn step(&mut self, run: Run, index: usize) {
+        let step = &run.program.steps[index];
+        let rows = self.rows_of(step);
+        let mut outputs = step.outputs.map(|slot| {
+            let mut output = slot.map(|slot| take(&mut self.slots[slot])).unwrap_or_default();
+            output.resize(if slot.is_some() { rows } else { 0 }, ProbBlock::HALF);
+            output
         });
-        let product = match (sink, rows) {
-            (Sink::Product, 1) => &mut self.common,
-            (Sink::Product, _) => &mut self.product,
-            _ => &mut self.proposal,
-        };
-        let ([first, second], args) = (&mut outputs, step.args.map(|slot| &self.slots[slot][..]));
-        pair.evaluate(level, Pass { args, conditionals: [first, second], term, product, slopes });
+        let Self { slots, lane_params, common, product, slopes, spare, rectangle, .. } = self;
+        let slopes = prepare_slopes(&mut slopes[index], run, index, rows);
+        let product = if rows == 1 { common } else { product };
+        let inputs = step.inputs.map(|slot| slot.map_or(&[][..], |slot| &slots[slot]));
+        let [first, second, ..] = inputs;
+        let copulas = |edge: usize| Copulas::new(&run.vine.pairs[edge], lane_params.get(edge));
+        match step.operation {
+            Operation::Pair { edge, factor } => {
+                let conditionals = outputs.each_mut().map(Vec::as_mut_slice);
+                let product = &mut product.values;
+                let pass = Pass { args: [first, second], conditionals, factor, product, slopes };
+                copulas(edge).evaluate(run.simd, pass);
+            }
+            Operation::Invert { edge, side } => {
+                let inverse = Inverse { copulas: copulas(edge), side, inputs: [first, second] };
+                inverse.run(run.simd, &mut outputs, spare, slopes);
+            }
+            Operation::Mass => {
+                let rounds = step.inputs[0].is_some_and(|slot| !run.program.is_observed(slot));
+                run.simd.run(Mass { limits: [first, second], rounds, product, slopes });
+            }
+            Operation::Place { level } => {
+                let placed = &mut outputs[0];
+                run.simd.run(Place {
+                    limits: [first, second],
+                    levels: &slots[level],
+                    placed,
+                    slopes,
+                });
+            }
+            Operation::Rectangle { edge } => {
+                rectangle.multiply(run.simd, copulas(edge), inputs, product, slopes);
+            }
+        }
         for (output, slot) in outputs.into_iter().zip(step.outputs) {
             if let Some(slot) = slot {
                 self.slots[slot] = output;
             }
         }
     }
-
-    /// Multiplies in the probabilities that are factors.
-    pub(super) fn finish(&mut self, level: Level, program: &Program) {
-        for &slot in &program.values {
-            let product =
-                if self.slots[slot].len() == 1 { &mut self.common } else { &mut self.product };
-            level.run(Multiply(&self.slots[slot], product));
-        }
-    }
-
-    /// Runs every step.
-    pub fn forward(
-        &mut self,
-        level: Level,
-        vine: &Vine,
-        program: &Program,
-        columns: Option<&Columns>,
-    ) {
-        (0..program.steps.len())
-            .for_each(|index| self.step(level, vine, program, index, Sink::Product, columns));
-        self.finish(level, program);
-    }
-
-    /// Runs the steps that depend on no wanted parameter, and keeps what the others need of them.
-    pub fn freeze(
-        &mut self,
-        level: Level,
-        vine: &Vine,
-        program: &Program,
-        columns: &Columns,
-    ) -> Frozen {
-        let mut needed = program.values.clone();
-        for (index, step) in program.steps.iter().enumerate() {
-            match columns.steps[index] {
-                Some(_) => needed.extend(step.args),
-                None => self.step(level, vine, program, index, Sink::Product, None),
-            }
-        }
-        let kept =
-            (0..program.needs.len()).filter(|slot| !columns.moves[*slot] && needed.contains(slot));
-        Frozen {
-            slots: kept.map(|slot| (slot, self.slots[slot].clone())).collect(),
-            factors: [self.common.clone(), self.product.clone()],
-        }
-    }
-
-    /// Does the work of [`Self::begin`] and [`Self::forward`] from there.
-    pub fn resume(
-        &mut self,
-        level: Level,
-        vine: &Vine,
-        program: &Program,
-        columns: &Columns,
-        frozen: &Frozen,
-    ) {
-        let Frozen { slots, factors: [common, product] } = frozen;
-        self.begin(program, product.len());
-        self.common.clone_from(common);
-        self.product.clone_from(product);
-        slots.iter().for_each(|(slot, rows)| self.slots[*slot].clone_from(rows));
-        for index in (0..program.steps.len()).filter(|&index| columns.steps[index].is_some()) {
-            self.step(level, vine, program, index, Sink::Product, Some(columns));
-        }
-        self.finish(level, program);
-    }
-
-    /// The whole product with its logarithms in `ln`, where all slots have the same rows.
-    pub fn logs(&mut self, level: Level) -> &[FactorBlock] {
-        let product = if self.product.len() == 1 { &mut self.common } else { &mut self.product };
-        level.run(Logs(product));
-        product
-    }
-
-    /// Differentiates the logarithm of the product. `scores` gets one block per column, the mean
-    /// over the rows with weights `shares`; or with `by_row`, a block per column and row.
-    pub fn reverse(
-        &mut self,
-        level: Level,
-        vine: &Vine,
-        program: &Program,
-        columns: &Columns,
-        by_row: bool,
-    ) {
-        let rows = if by_row { self.product.len() } else { 1 };
-        reset(&mut self.scores, columns.places.len() * rows, Block::ZERO);
-        self.adjoints.resize_with(self.slots.len(), Vec::new);
-        for slot in (0..program.needs.len()).filter(|&slot| columns.moves[slot]) {
-            reset(&mut self.adjoints[slot], self.slots[slot].len(), Block::ZERO);
-        }
-        level.run(Reverse { cascade: self, vine, program, columns, by_row });
-    }
 }
 
-/// Multiplies each row of a product by a probability.
-pub(super) struct Multiply<'a>(pub &'a [ProbBlock], pub &'a mut [FactorBlock]);
-
-impl Job for Multiply<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<V: Lanes>(self) {
-        for (probability, product) in self.0.iter().zip(self.1) {
-            for part in 0..V::PARTS {
-                Prob::<Plain<V>>::load(probability, part).factor().multiply_into(product, part);
-            }
-        }
-    }
-}
-
-struct Reverse<'a> {
-    cascade: &'a mut Cascade,
-    vine: &'a Vine,
-    program: &'a Program,
-    columns: &'a Columns,
-    by_row: bool,
-}
-
-impl Job for Reverse<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<V: Lanes>(self) {
-        let Self {
-            cascade: Cascade { slots, shares, scores, slopes, adjoints, .. },
-            vine,
-            program,
-            columns,
-            by_row,
-        } = self;
-        // Shares add up to 1, which is thus the weight of anything with one row.
-        let one = [Block([1.0; crate::simd::WIDTH])];
-        let weights = |rows: usize| if by_row || rows == 1 { &one[..] } else { &shares[..] };
-        for &slot in program.values.iter().filter(|&&slot| columns.moves[slot]) {
-            let weights = weights(slots[slot].len());
-            for (row, (value, adjoint)) in slots[slot].iter().zip(&mut adjoints[slot]).enumerate() {
-                for part in 0..V::PARTS {
-                    (V::load(&weights[row.min(weights.len() - 1)], part) * V::load(&value.q, part))
-                        .add_to(adjoint, part);
-                }
-            }
-        }
-        for (index, step) in program.steps.iter().enumerate().rev() {
-            let Some(own) = &columns.steps[index] else { continue };
-            let rows = slots[step.args[0]].len().max(slots[step.args[1]].len());
-            let stride = 2 + vine.pairs[step.edge].params().len();
-            for variable in 0..stride {
-                let (mut argument, score_rows) = (Vec::new(), if by_row { rows } else { 1 });
-                let target = match variable.checked_sub(2).map(|k| own[k]) {
-                    Some(Some(column)) => &mut scores[column * score_rows..][..score_rows],
-                    None if columns.moves[step.args[variable]] => {
-                        argument = take(&mut adjoints[step.args[variable]]);
-                        &mut argument[..]
-                    }
-                    _ => continue,
-                };
-                for (output, slot) in step.outputs.iter().enumerate() {
-                    if let Some(slot) = *slot {
-                        accumulate::<V>(
-                            target,
-                            &adjoints[slot],
-                            &slopes[index].blocks[output][variable..],
-                            stride,
-                            rows,
-                        );
-                    }
-                }
-                if step.term.is_some() {
-                    accumulate::<V>(
-                        target,
-                        weights(rows),
-                        &slopes[index].blocks[2][variable..],
-                        stride,
-                        rows,
-                    );
-                }
-                if variable < 2 {
-                    adjoints[step.args[variable]] = argument;
-                }
-            }
-        }
-    }
-}
-
-/// `target[row] += seeds[row] * slopes[row * stride]`, where a single row stands for all.
-#[inline(always)]
-fn accumulate<V: Lanes>(
-    target: &mut [Block],
-    seeds: &[Block],
-    slopes: &[Block],
-    stride: usize,
+/// Makes room for a step's slopes, if any wanted derivative passes through it.
+fn prepare_slopes<'a>(
+    slopes: &'a mut Slopes,
+    run: Run,
+    index: usize,
     rows: usize,
-) {
-    for part in 0..V::PARTS {
-        let mut sum = V::splat(0.0);
-        for row in 0..rows {
-            let (seed, slope) = (
-                V::load(&seeds[row.min(seeds.len() - 1)], part),
-                V::load(&slopes[row * stride], part),
-            );
-            if target.len() == 1 {
-                sum = seed.fma(slope, sum);
-            } else {
-                seed.fma(slope, V::load(&target[row], part)).store(&mut target[row], part);
-            }
+) -> Option<&'a mut Slopes> {
+    let columns = run.columns.filter(|columns| columns.steps[index].is_some())?;
+    let step = &run.program.steps[index];
+    let length = rows * stride(run.vine, step);
+    let used = [step.outputs[0].is_some(), step.outputs[1].is_some(), step.has_factor()];
+    for (blocks, used) in slopes.blocks.iter_mut().zip(used) {
+        if used && blocks.len() < length {
+            blocks.resize(length, Block::ZERO);
         }
-        sum.add_to(&mut target[0], part);
     }
+    slopes.by_args = [0, 1].map(|side| step.inputs[side].is_some_and(|slot| columns.moves[slot]));
+    Some(slopes)
+}
+
+/// The slopes that a step keeps per output and row: by its inputs, then by its parameters.
+pub(super) fn stride(vine: &Vine, step: &Step) -> usize {
+    step.arity() + step.edge().map_or(0, |edge| vine.pairs[edge].params().len())
 }

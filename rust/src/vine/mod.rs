@@ -1,127 +1,23 @@
 //! Regular vines: their structure, the cascade of h-functions with its reverse sweep, and sampling.
 
+mod builder;
 mod cascade;
-mod frank;
+mod columns;
+mod copula;
+mod inverse;
+mod product;
 mod program;
-mod sampler;
+mod ranges;
+mod rectangle;
+mod reverse;
 mod structure;
 mod transform;
 
-use std::sync::Arc;
-
-pub(crate) use cascade::{Cascade, Columns, Frozen};
-pub(crate) use frank::{FrankCascade, INNER, OUTER, Thetas};
-pub(crate) use program::{Factor, Program};
-pub(crate) use sampler::Sampler;
+pub(crate) use builder::Builder;
+pub(crate) use cascade::{Cascade, FixedSteps, Run};
+pub(crate) use columns::{Columns, Wanted};
+pub use copula::Vine;
+pub(crate) use program::{Draw, Factor, Operation, Program, Ridge, Slot};
+pub(crate) use reverse::Rows;
+pub use structure::{Edge, MAX_MEMBERS};
 pub(crate) use structure::{Structure, members_of};
-
-use crate::error::{Error, Result};
-use crate::pair::PairCopula;
-use crate::simd::all_within;
-
-/// The most members that a vine may have.
-pub const MAX_MEMBERS: usize = 32;
-
-/// The copula of members `a` and `b`, in this order, given some others.
-#[derive(Clone, Debug)]
-pub struct Edge {
-    members: [usize; 2],
-    given: Vec<usize>,
-    pair: PairCopula,
-}
-
-impl Edge {
-    /// Members are numbered from 0.
-    pub fn new(a: usize, b: usize, given: &[usize], pair: PairCopula) -> Self {
-        Self { members: [a, b], given: given.to_vec(), pair }
-    }
-}
-
-/// A regular vine copula.
-#[derive(Clone, Debug)]
-pub struct Vine {
-    pub(crate) structure: Arc<Structure>,
-    pub(crate) pairs: Vec<PairCopula>,
-}
-
-impl Vine {
-    /// Checks the edges, which come as whole trees from the first on. Trees left out are
-    /// independent. The members' names serve the error messages.
-    pub fn new(names: &[impl AsRef<str>], edges: Vec<Edge>) -> Result<Self> {
-        let structure =
-            Structure::new(names.iter().map(|name| name.as_ref().to_owned()).collect(), &edges)?;
-        Ok(Self {
-            structure: Arc::new(structure),
-            pairs: edges.iter().map(|edge| edge.pair).collect(),
-        })
-    }
-
-    /// The number of members.
-    pub fn dimension(&self) -> usize {
-        self.structure.names.len()
-    }
-
-    /// Each edge's pair copula.
-    pub fn pairs(&self) -> &[PairCopula] {
-        &self.pairs
-    }
-
-    /// The parameters, edge by edge.
-    pub fn params(&self) -> Vec<f64> {
-        self.pairs.iter().flat_map(PairCopula::params).copied().collect()
-    }
-
-    /// The same structure and families with other parameters.
-    pub fn with_params(&self, params: &[f64]) -> Result<Self> {
-        let count = self.structure.param_count();
-        if params.len() != count {
-            return Err(Error::Model(format!(
-                "The vine has {count} parameters, but got {}. Give them all, tree by tree and edge by edge.",
-                params.len()
-            )));
-        }
-        let pairs = self.pairs.iter().zip(&self.structure.edges).map(|(pair, edge)| {
-            pair.with_params(&params[edge.params.clone()])
-                .map_err(|error| Error::Model(format!("Edge {}: {error}", edge.label)))
-        });
-        Ok(Self { structure: self.structure.clone(), pairs: pairs.collect::<Result<_>>()? })
-    }
-
-    /// Checks rows of the array called `name`. A density needs its members strictly inside the unit interval, unless
-    /// all their edges are smooth; `has_density` says, by flat index, where one is taken.
-    pub(crate) fn check_rows(
-        &self,
-        name: &str,
-        u: &[f64],
-        has_density: impl Fn(usize) -> bool,
-    ) -> Result<()> {
-        let (d, structure) = (self.dimension(), &self.structure);
-        if !u.len().is_multiple_of(d) {
-            return Err(Error::Data(format!(
-                "{name} has {} values, which make no whole rows. Give {d} per cluster.",
-                u.len()
-            )));
-        }
-        if all_within(u, 0.0, 1.0) {
-            return Ok(());
-        }
-        let rough = structure.edges.iter().zip(&self.pairs).filter(|(_, pair)| !pair.is_smooth());
-        let rough =
-            rough.fold(0u32, |mask, (edge, _)| mask | 1 << edge.members[0] | 1 << edge.members[1]);
-        for (i, &x) in u.iter().enumerate().filter(|&(_, &x)| !(x > 0.0 && x < 1.0)) {
-            let remedy = if !(0.0..=1.0).contains(&x) {
-                "Give probabilities from 0 to 1; in a likelihood, an absent member is censored at 1."
-            } else if has_density(i) && rough >> (i % d) & 1 == 1 {
-                "This vine has no density on the boundary. Give a value strictly between 0 and 1; in a likelihood, only a censored member may lie at an end."
-            } else {
-                continue;
-            };
-            return Err(Error::Data(format!(
-                "{name} is {x:?} in row {} for member {}. {remedy}",
-                i / d,
-                structure.names[i % d]
-            )));
-        }
-        Ok(())
-    }
-}

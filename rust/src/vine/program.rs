@@ -1,96 +1,146 @@
-//! The short list of steps that evaluates a product of a vine's factors.
+//! The list of steps that evaluates a product of a vine's factors.
+//!
+//! Steps read and write *slots*, each of which holds one probability. The same list serves for
+//! closed forms, where the slots start from the observations, and for integrands, where some
+//! members are *drawn*: placed within their ranges at the nodes of a quadrature rule.
 
-use super::{Structure, members_of};
-use crate::pair::Term;
+use super::structure::Structure;
+use crate::observations::End;
+use crate::pair::PairFactor;
 
+pub(crate) type Slot = usize;
+
+/// A factor of a cluster's term. `docs/method.md` derives them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Factor {
     /// An edge's density.
     Density(usize),
-    /// An edge's cdf.
-    Cdf(usize),
-    /// A node's probability.
-    Value(usize),
+    /// The probability that an edge's copula gives to the ranges of its two members.
+    Rectangle(usize),
+    /// The probability that a conditional law gives to the range of its member.
+    Mass(usize),
 }
 
 impl Factor {
     /// The members that the factor depends on.
     pub fn needs(self, structure: &Structure) -> u32 {
         structure.needs[match self {
-            Self::Density(edge) | Self::Cdf(edge) => structure.output(edge, 0),
-            Self::Value(node) => node,
+            Self::Density(edge) | Self::Rectangle(edge) => structure.output(edge, 0),
+            Self::Mass(conditional) => conditional,
         }]
     }
 }
 
-/// One pass of an edge's kernel, between slots.
-#[derive(Debug)]
+/// The slots of a range's lower and upper end; `None` stands for 0 and for 1.
+pub(crate) type Limits = [Option<Slot>; 2];
+
+/// How a member is drawn. Its `chain` is a run of edges, with the member's side in each, of which
+/// each takes the conditional of the one before. The product of their densities is a conditional
+/// density of the member, so it cancels if the member is drawn through their inverse h-functions.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Draw {
+    pub member: usize,
+    pub chain: Vec<(usize, usize)>,
+}
+
+impl Draw {
+    /// Uniformly within the member's range.
+    pub fn plain(member: usize) -> Self {
+        Self { member, chain: Vec::new() }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Operation {
+    /// The inputs are an edge's arguments, and the outputs each of them given the other.
+    Pair { edge: usize, factor: Option<PairFactor> },
+    /// The same, except that at `side` the conditional is the input and the argument the output.
+    Invert { edge: usize, side: usize },
+    /// Multiplies by the length of the range between two inputs.
+    Mass,
+    /// The first output lies the share `level` of the way between two inputs.
+    Place { level: Slot },
+    /// Multiplies by an edge's probability of two ranges, whose limits are the four inputs.
+    Rectangle { edge: usize },
+}
+
+#[derive(Clone, Debug)]
 pub(crate) struct Step {
-    pub edge: usize,
-    pub args: [usize; 2],
-    pub outputs: [Option<usize>; 2],
-    pub term: Option<Term>,
+    pub operation: Operation,
+    pub inputs: [Option<Slot>; 4],
+    pub outputs: [Option<Slot>; 2],
 }
 
-#[derive(Debug)]
-pub(crate) struct Program {
-    /// The members that the first slots hold.
-    pub members: Vec<usize>,
-    /// The members that each slot depends on.
-    pub needs: Vec<u32>,
-    pub steps: Vec<Step>,
-    /// The slots whose probabilities are factors, in the order given.
-    pub values: Vec<usize>,
-}
-
-impl Program {
-    pub fn new(structure: &Structure, factors: &[Factor]) -> Self {
-        let (mut wanted, mut terms) =
-            (vec![false; structure.needs.len()], vec![None; structure.edges.len()]);
-        for &factor in factors {
-            match factor {
-                Factor::Density(edge) => terms[edge] = Some(Term::Density),
-                Factor::Cdf(edge) => terms[edge] = Some(Term::Cdf),
-                Factor::Value(node) => wanted[node] = true,
-            }
-        }
-        let mut edges = Vec::new();
-        for (e, edge) in structure.edges.iter().enumerate().rev() {
-            if terms[e].is_some()
-                || wanted[structure.output(e, 0)]
-                || wanted[structure.output(e, 1)]
-            {
-                edges.push(e);
-                edge.inputs.iter().for_each(|&node| wanted[node] = true);
-            }
-        }
-        let nodes: Vec<usize> = (0..wanted.len()).filter(|&node| wanted[node]).collect();
-        let slot = |node: usize| nodes.partition_point(|&earlier| earlier < node);
-        let step = |&edge: &usize| Step {
-            edge,
-            args: structure.edges[edge].inputs.map(slot),
-            outputs: [0, 1]
-                .map(|side| structure.output(edge, side))
-                .map(|node| wanted[node].then(|| slot(node))),
-            term: terms[edge],
-        };
-        Self {
-            members: members_of(structure.everyone()).filter(|&j| wanted[j]).collect(),
-            needs: nodes.iter().map(|&node| structure.needs[node]).collect(),
-            steps: edges.iter().rev().map(step).collect(),
-            values: factors
-                .iter()
-                .filter_map(
-                    |factor| {
-                        if let Factor::Value(node) = factor { Some(slot(*node)) } else { None }
-                    },
-                )
-                .collect(),
+impl Step {
+    pub fn edge(&self) -> Option<usize> {
+        match self.operation {
+            Operation::Pair { edge, .. }
+            | Operation::Invert { edge, .. }
+            | Operation::Rectangle { edge } => Some(edge),
+            Operation::Mass | Operation::Place { .. } => None,
         }
     }
 
-    /// The slot of one of the program's members.
-    pub fn slot(&self, member: usize) -> usize {
-        self.members.partition_point(|&j| j < member)
+    /// The number of inputs, those that stand for 0 or 1 included.
+    pub fn arity(&self) -> usize {
+        if matches!(self.operation, Operation::Rectangle { .. }) { 4 } else { 2 }
+    }
+
+    /// Whether it multiplies the product.
+    pub fn has_factor(&self) -> bool {
+        match self.operation {
+            Operation::Pair { factor, .. } => factor.is_some(),
+            Operation::Mass | Operation::Rectangle { .. } => true,
+            Operation::Invert { .. } | Operation::Place { .. } => false,
+        }
+    }
+
+    /// Every slot that it reads.
+    pub fn reads(&self) -> impl Iterator<Item = Slot> {
+        let level =
+            if let Operation::Place { level } = self.operation { Some(level) } else { None };
+        self.inputs.into_iter().flatten().chain(level)
+    }
+}
+
+/// A slot that is filled from the observations.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Observed {
+    pub member: usize,
+    pub end: End,
+    pub slot: Slot,
+}
+
+/// A place where the product can peak sharply: where an edge's `conditional` passes one half.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Ridge {
+    pub edge: usize,
+    pub args: [Slot; 2],
+    pub conditional: Slot,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Program {
+    /// Each comes after those that write its inputs.
+    pub steps: Vec<Step>,
+    pub observed: Vec<Observed>,
+    /// Per draw, the slot that takes the rule's nodes on (0, 1), and the range they are put in.
+    pub axes: Vec<Slot>,
+    pub axis_limits: Vec<Limits>,
+    /// Per slot, the axes that it depends on, as a bit mask.
+    pub varies: Vec<u32>,
+    pub ridges: Vec<Ridge>,
+    /// Whether some factor is a difference of computed values, which can lose digits.
+    pub subtracts: bool,
+}
+
+impl Program {
+    /// The axes that a step depends on.
+    pub fn axes_of(&self, step: &Step) -> u32 {
+        step.reads().fold(0, |axes, slot| axes | self.varies[slot])
+    }
+
+    pub fn is_observed(&self, slot: Slot) -> bool {
+        self.observed.iter().any(|observed| observed.slot == slot)
     }
 }

@@ -3,37 +3,61 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::{Edge, MAX_MEMBERS};
 use crate::error::{Error, Result};
+use crate::pair::PairCopula;
+
+/// The most members that a vine may have.
+pub const MAX_MEMBERS: usize = 32;
+
+/// The copula of members `a` and `b`, in this order, given some others.
+#[derive(Clone, Debug)]
+pub struct Edge {
+    members: [usize; 2],
+    given: Vec<usize>,
+    pub(super) pair: PairCopula,
+}
+
+impl Edge {
+    /// Members are numbered from 0.
+    pub fn new(a: usize, b: usize, given: &[usize], pair: PairCopula) -> Self {
+        Self { members: [a, b], given: given.to_vec(), pair }
+    }
+}
 
 /// A vine without its parameters. Sets of members are bit masks.
 ///
-/// A *node* is a conditional probability. Node `j` is member `j` itself, and each edge adds two:
-/// either of its arguments given the other.
+/// A *conditional* is one member's distribution function given some others. Number `j` is member
+/// `j` given nothing, and each edge adds two: either of its arguments given the other.
 #[derive(Debug)]
 pub(crate) struct Structure {
     pub names: Vec<String>,
-    pub edges: Vec<Wired>,
-    /// The members that each node depends on.
+    pub edges: Vec<PlacedEdge>,
+    /// The members that each conditional depends on.
     pub needs: Vec<u32>,
 }
 
+/// An edge with its place in the vine.
 #[derive(Debug)]
-pub(crate) struct Wired {
+pub(crate) struct PlacedEdge {
     pub label: String,
     pub members: [usize; 2],
     /// The members and those given.
     pub union: u32,
-    /// An independent edge hands its arguments on, so no node of its own is ever an input.
+    /// An independent edge hands its arguments on, so no conditional of its own is ever an input.
     pub inputs: [usize; 2],
     /// Its place among the vine's parameters; empty for independence.
     pub params: Range<usize>,
 }
 
-impl Wired {
+impl PlacedEdge {
     /// The tree, counted from 1.
     pub fn tree(&self) -> usize {
         self.union.count_ones() as usize - 1
+    }
+
+    /// Which argument belongs to one of its two members.
+    pub fn side_of(&self, member: usize) -> usize {
+        usize::from(self.members[1] == member)
     }
 }
 
@@ -53,8 +77,9 @@ impl Structure {
         }
         let mut structure =
             Self { names, edges: Vec::new(), needs: (0..d).map(|j| 1 << j).collect() };
-        // The node of a member within a set, and each set's representative in its tree's forest.
-        let mut nodes: HashMap<(usize, u32), usize> = (0..d).map(|j| ((j, 1 << j), j)).collect();
+        // The conditional of a member within a set, and each set's representative in its tree's forest.
+        let mut conditionals: HashMap<(usize, u32), usize> =
+            (0..d).map(|j| ((j, 1 << j), j)).collect();
         let mut merged: HashMap<u32, u32> = HashMap::new();
         for edge in edges {
             let (label, union) = structure.describe(edge)?;
@@ -73,7 +98,7 @@ impl Structure {
             let [a, b] = edge.members;
             let parents = [(a, union & !(1 << b)), (b, union & !(1 << a))];
             let [first, second] = parents.map(|(member, set)| {
-                nodes.get(&(member, set)).copied().ok_or_else(|| {
+                conditionals.get(&(member, set)).copied().ok_or_else(|| {
                     let (name, set) = (&structure.names[member], structure.list(members_of(set)));
                     refuse(format!(
                         "the proximity condition needs an edge of tree {} on the members {set} that joins {name}. Change the members or those given.",
@@ -96,11 +121,11 @@ impl Structure {
             for side in 0..2 {
                 let output =
                     if edge.pair.is_independence() { inputs[side] } else { structure.needs.len() };
-                nodes.insert((edge.members[side], union), output);
+                conditionals.insert((edge.members[side], union), output);
                 structure.needs.push(structure.needs[inputs[0]] | structure.needs[inputs[1]]);
             }
             let start = structure.param_count();
-            structure.edges.push(Wired {
+            structure.edges.push(PlacedEdge {
                 label,
                 members: edge.members,
                 union,
@@ -139,8 +164,8 @@ impl Structure {
     }
 
     fn check_whole(&self, tree: usize) -> Result<()> {
-        let (found, wanted) =
-            (self.edges.iter().filter(|edge| edge.tree() == tree).count(), self.names.len() - tree);
+        let found = self.edges.iter().filter(|edge| edge.tree() == tree).count();
+        let wanted = self.names.len() - tree;
         if tree == 0 || found == wanted {
             return Ok(());
         }
@@ -151,7 +176,7 @@ impl Structure {
     }
 
     pub fn trees(&self) -> usize {
-        self.edges.last().map_or(0, Wired::tree)
+        self.edges.last().map_or(0, PlacedEdge::tree)
     }
 
     pub fn param_count(&self) -> usize {
@@ -162,14 +187,19 @@ impl Structure {
         u32::MAX >> (32 - self.names.len())
     }
 
-    /// The node of an edge's argument at `side` given its other argument.
+    /// The conditional of an edge's argument at `side` given its other argument.
     pub fn output(&self, edge: usize, side: usize) -> usize {
         self.names.len() + 2 * edge + side
     }
 
-    /// The edge and side that a node comes from, unless it is a member.
-    pub fn source(&self, node: usize) -> Option<(usize, usize)> {
-        node.checked_sub(self.names.len()).map(|i| (i / 2, i % 2))
+    /// The edge and side that a conditional comes from, unless it is a member.
+    pub fn source(&self, conditional: usize) -> Option<(usize, usize)> {
+        conditional.checked_sub(self.names.len()).map(|i| (i / 2, i % 2))
+    }
+
+    /// The member whose distribution function a conditional is.
+    pub fn member_of(&self, conditional: usize) -> usize {
+        self.source(conditional).map_or(conditional, |(edge, side)| self.edges[edge].members[side])
     }
 
     /// The edges other than independence that lie within a set of members.

@@ -14,6 +14,9 @@ pub(super) static ENTRY: Entry = Entry {
     tau: |[theta, delta, _]| 1.0 - 2.0 / (delta * (theta + 2.0)),
     tails: |[theta, delta, _]| [(-1.0 / (theta.abs() * delta)).exp2(), 2.0 - delta.recip().exp2()],
     path: |s| [2.0 * s, 1.0 + s, 0.0],
+    spike: None,
+    contains: &[&[(0, 0.0)], &[(1, 1.0)]],
+    survey: Vec::new,
     kernels: Kernels::of::<Bb1, 4>(),
 };
 
@@ -51,10 +54,10 @@ impl Formulas for Bb1 {
     #[inline(always)]
     fn joint<T: Real>(_: &(T, Power<T>), _: &(T, T), _: &(T, T)) {}
     #[inline(always)]
-    fn density<T: Real>(at: At<Self, T>) -> Factor<T> {
+    fn density<T: Real>(at: At<Self, T>) -> Scaled<T> {
         let (At { c: (theta, delta), a, b, .. }, (z, ln_s)) = (at, total(at));
         let ln_bend = (theta.ln_1p() - *theta * z).log_of_sum(-ln_s, delta.power - 1.0);
-        Factor::from_ln(
+        Scaled::from_ln(
             (*theta + 1.0) * (a.0 + b.0 - z) + delta.ln_slopes(a.1, b.1, ln_s) + ln_bend,
         )
     }
@@ -64,11 +67,11 @@ impl Formulas for Bb1 {
         Prob::from_loglog((ln_r + at.c.0.ln_1p()).log_of_sum(ln_l, at.c.1.bend))
     }
     #[inline(always)]
-    fn lower<T: Real>(at: At<Self, T>) -> Factor<T> {
-        Factor::from_ln(-total(at).0)
+    fn lower<T: Real>(at: At<Self, T>) -> Scaled<T> {
+        Scaled::from_ln(-total(at).0)
     }
     #[inline(always)]
-    fn mixed<T: Real>(at: At<Self, T>) -> Factor<T> {
-        Factor::from_ln(ln_ratio(at).0.log_of_one_minus_exp() - at.a.0)
+    fn mixed<T: Real>(at: At<Self, T>) -> Scaled<T> {
+        Scaled::from_ln(ln_ratio(at).0.log_of_one_minus_exp() - at.a.0)
     }
 }

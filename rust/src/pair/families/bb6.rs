@@ -13,6 +13,9 @@ pub(super) static ENTRY: Entry = Entry {
     tau: |params| 1.0 - (1.0 - (joe::ENTRY.tau)(params)) / params[1],
     tails: |[theta, delta, _]| [0.0, 2.0 - (theta * delta).recip().exp2()],
     path: |s| [1.0 + s, 1.0 + s, 0.0],
+    spike: None,
+    contains: &[&[(0, 1.0)], &[(1, 1.0)]],
+    survey: Vec::new,
     kernels: Kernels::of::<Bb6, 4>(),
 };
 
@@ -36,11 +39,11 @@ impl Formulas for Bb6 {
     #[inline(always)]
     fn joint<T: Real>(_: &[Power<T>; 2], _: &Self::Side<T>, _: &Self::Side<T>) {}
     #[inline(always)]
-    fn density<T: Real>(At { c: [theta, delta], a, b, .. }: At<Self, T>) -> Factor<T> {
+    fn density<T: Real>(At { c: [theta, delta], a, b, .. }: At<Self, T>) -> Scaled<T> {
         let ln_s = delta.norm(a.1, b.1);
         let (ln_slope, ln_bend) = joe_derivatives(theta, ln_s);
         let ln_slopes = ln_slope + a.0.ln_slope + b.0.ln_slope + delta.ln_slopes(a.1, b.1, ln_s);
-        Factor::from_ln(ln_slopes + ln_bend.log_of_sum(-ln_s, delta.power - 1.0))
+        Scaled::from_ln(ln_slopes + ln_bend.log_of_sum(-ln_s, delta.power - 1.0))
     }
     #[inline(always)]
     fn hfunc<T: Real>(At { c: [theta, delta], a, b, .. }: At<Self, T>) -> Prob<T> {
@@ -51,11 +54,11 @@ impl Formulas for Bb6 {
         )
     }
     #[inline(always)]
-    fn lower<T: Real>(At { c: [theta, delta], a, b, .. }: At<Self, T>) -> Factor<T> {
-        Factor::from_ln(joe_ln_cdf(theta, delta.norm(a.1, b.1)))
+    fn lower<T: Real>(At { c: [theta, delta], a, b, .. }: At<Self, T>) -> Scaled<T> {
+        Scaled::from_ln(joe_ln_cdf(theta, delta.norm(a.1, b.1)))
     }
     #[inline(always)]
-    fn mixed<T: Real>(At { c: [theta, delta], a, b, .. }: At<Self, T>) -> Factor<T> {
-        Factor::from_ln(a.0.ln_mixed(theta, Increment::from_ln(delta.increment(a.1, b.1).0)))
+    fn mixed<T: Real>(At { c: [theta, delta], a, b, .. }: At<Self, T>) -> Scaled<T> {
+        Scaled::from_ln(a.0.ln_mixed(theta, Increment::from_ln(delta.increment(a.1, b.1).0)))
     }
 }

@@ -14,6 +14,9 @@ pub(super) static ENTRY: Entry = Entry {
     tau,
     tails: |[theta, delta, _]| [(-1.0 / delta.abs()).exp2(), 2.0 - theta.recip().exp2()],
     path: |s| [1.0 + s, s, 0.0],
+    spike: None,
+    contains: &[&[(0, 1.0)], &[(1, 0.0)]],
+    survey: Vec::new,
     kernels: Kernels::of::<Bb7, 4>(),
 };
 
@@ -48,13 +51,13 @@ impl Formulas for Bb7 {
     #[inline(always)]
     fn joint<T: Real>(_: &(Power<T>, T), _: &JoeSide<T>, _: &JoeSide<T>) {}
     #[inline(always)]
-    fn density<T: Real>(at: At<Self, T>) -> Factor<T> {
+    fn density<T: Real>(at: At<Self, T>) -> Scaled<T> {
         let (At { c: (theta, delta), a, b, .. }, increment) =
             (at, Increment::from_ln(ln_increment(at)));
         let (ln_slope, ln_bend) = a.derivatives(theta, increment);
         let ln_slopes =
             ln_slope + a.ln_slope + b.ln_slope + *delta * (b.a - a.a - increment.x * 2.0);
-        Factor::from_ln(ln_slopes + ln_bend.log_of_sum(T::number(0.0), *delta))
+        Scaled::from_ln(ln_slopes + ln_bend.log_of_sum(T::number(0.0), *delta))
     }
     #[inline(always)]
     fn hfunc<T: Real>(at: At<Self, T>) -> Prob<T> {
@@ -63,14 +66,14 @@ impl Formulas for Bb7 {
         Prob::from_loglog(at.a.ln_hazard(&at.c.0, Increment::from_ln(ln_x), ln_x + at.c.1.ln_1p()))
     }
     #[inline(always)]
-    fn lower<T: Real>(at: At<Self, T>) -> Factor<T> {
-        Factor::from_ln(joe_ln_cdf(
+    fn lower<T: Real>(at: At<Self, T>) -> Scaled<T> {
+        Scaled::from_ln(joe_ln_cdf(
             &at.c.0,
             at.a.ln_a().log_of_sum(ln_increment(at), T::number(1.0)),
         ))
     }
     #[inline(always)]
-    fn mixed<T: Real>(at: At<Self, T>) -> Factor<T> {
-        Factor::from_ln(at.a.ln_mixed(&at.c.0, Increment::from_ln(ln_increment(at))))
+    fn mixed<T: Real>(at: At<Self, T>) -> Scaled<T> {
+        Scaled::from_ln(at.a.ln_mixed(&at.c.0, Increment::from_ln(ln_increment(at))))
     }
 }

@@ -17,6 +17,9 @@ pub(super) static ENTRY: Entry = Entry {
     tau,
     tails: |[theta, delta, _]| [0.0, if delta == 1.0 { 2.0 - theta.recip().exp2() } else { 0.0 }],
     path: |s| [1.0 + s, 0.8, 0.0],
+    spike: None,
+    contains: &[&[(1, 1.0)], &[(0, 8.0)]],
+    survey: Vec::new,
     kernels: Kernels::of::<Bb8, 4>(),
 };
 
@@ -88,9 +91,9 @@ impl Formulas for Bb8 {
     #[inline(always)]
     fn joint<T: Real>(_: &Constants<T>, _: &Self::Side<T>, _: &Self::Side<T>) {}
     #[inline(always)]
-    fn density<T: Real>(at: At<Self, T>) -> Factor<T> {
+    fn density<T: Real>(at: At<Self, T>) -> Scaled<T> {
         let (ln_slope, ln_bend) = at.a.0.derivatives(&at.c.theta, increment(at).0);
-        Factor::from_ln(ln_slope + ln_bend + at.a.0.ln_slope + at.b.0.ln_slope + at.c.ln_delta)
+        Scaled::from_ln(ln_slope + ln_bend + at.a.0.ln_slope + at.b.0.ln_slope + at.c.ln_delta)
     }
     #[inline(always)]
     fn hfunc<T: Real>(at: At<Self, T>) -> Prob<T> {
@@ -98,13 +101,13 @@ impl Formulas for Bb8 {
         Prob::from_loglog(at.a.0.ln_hazard(&at.c.theta, increment, increment.x.ln() + shift))
     }
     #[inline(always)]
-    fn lower<T: Real>(at: At<Self, T>) -> Factor<T> {
+    fn lower<T: Real>(at: At<Self, T>) -> Scaled<T> {
         let (increment, shift) = increment(at);
         let ln_total = at.a.0.ln_a().log_of_sum(increment.x.ln() + shift, T::number(1.0));
-        Factor::from_ln(joe_ln_cdf(&at.c.theta, ln_total) - at.c.ln_delta)
+        Scaled::from_ln(joe_ln_cdf(&at.c.theta, ln_total) - at.c.ln_delta)
     }
     #[inline(always)]
-    fn mixed<T: Real>(at: At<Self, T>) -> Factor<T> {
-        Factor::from_ln(at.a.0.ln_mixed(&at.c.theta, increment(at).0) - at.c.ln_delta)
+    fn mixed<T: Real>(at: At<Self, T>) -> Scaled<T> {
+        Scaled::from_ln(at.a.0.ln_mixed(&at.c.theta, increment(at).0) - at.c.ln_delta)
     }
 }

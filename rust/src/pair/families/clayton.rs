@@ -13,6 +13,9 @@ pub(super) static ENTRY: Entry = Entry {
     tau: |[theta, ..]| theta / (theta + 2.0),
     tails: |[theta, ..]| [(-1.0 / theta.abs()).exp2(), 0.0],
     path: |s| [s, 0.0, 0.0],
+    spike: None,
+    contains: &[],
+    survey: Vec::new,
     kernels: Kernels::of::<Clayton, 3>(),
 };
 
@@ -115,9 +118,9 @@ impl Formulas for Clayton {
     }
 
     #[inline(always)]
-    fn density<T: Real>(At { c, a, b, joint, .. }: At<Self, T>) -> Factor<T> {
+    fn density<T: Real>(At { c, a, b, joint, .. }: At<Self, T>) -> Scaled<T> {
         let nearer = T::select(joint.ordered, b.x, a.x);
-        Factor::new(c.theta + 1.0, nearer - c.theta * (joint.gap + joint.least * 2.0) - joint.least)
+        Scaled::new(c.theta + 1.0, nearer - c.theta * (joint.gap + joint.least * 2.0) - joint.least)
     }
 
     #[inline(always)]
@@ -127,19 +130,19 @@ impl Formulas for Clayton {
     }
 
     #[inline(always)]
-    fn lower<T: Real>(at: At<Self, T>) -> Factor<T> {
-        Factor::from_ln(-(at.a.x + ratio(at).0))
+    fn lower<T: Real>(at: At<Self, T>) -> Scaled<T> {
+        Scaled::from_ln(-(at.a.x + ratio(at).0))
     }
 
     #[inline(always)]
-    fn mixed<T: Real>(at: At<Self, T>) -> Factor<T> {
+    fn mixed<T: Real>(at: At<Self, T>) -> Scaled<T> {
         let (r, shift) = ratio(at);
-        Factor::new(-(-r).exp_m1(), shift - at.a.x)
+        Scaled::new(-(-r).exp_m1(), shift - at.a.x)
     }
 
     /// `(1 - u)(1 - v) + (C - uv)`, where `ln(C / uv) = -ln(1 - (1 - u^theta)(1 - v^theta)) / theta`.
     #[inline(always)]
-    fn upper<T: Real>(at: At<Self, T>, u: Prob<T>, v: Prob<T>) -> Factor<T> {
+    fn upper<T: Real>(at: At<Self, T>, u: Prob<T>, v: Prob<T>) -> Scaled<T> {
         let At { c, a, b, joint, .. } = at;
         let product = c.theta * a.rise * b.rise;
         let small = (c.theta * product).value().below(0.5);
@@ -147,7 +150,7 @@ impl Formulas for Clayton {
         let gain = T::select(small, -c.ln_1p_over(-product), nearer - joint.least);
         let surplus = -(gain - a.x - b.x).exp() * (-gain).exp_m1();
         let independent = u.logit.chain(u.q, -u.p * u.q) * v.logit.chain(v.q, -v.p * v.q);
-        Factor::new(independent + surplus, T::constant(a.shift + b.shift))
+        Scaled::new(independent + surplus, T::constant(a.shift + b.shift))
     }
 
     #[inline(always)]

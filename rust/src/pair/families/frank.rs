@@ -6,7 +6,7 @@
 use super::*;
 use crate::special::debye_remainder;
 
-pub(in crate::pair) static ENTRY: Entry = Entry {
+pub(super) static ENTRY: Entry = Entry {
     name: "frank",
     parameters: &[Parameter {
         name: "theta",
@@ -19,6 +19,9 @@ pub(in crate::pair) static ENTRY: Entry = Entry {
     tau: |[theta, ..]| if theta == 0.0 { 0.0 } else { 4.0 * debye_remainder(theta.abs()) / theta },
     tails: |_| [0.0; 2],
     path: |s| [s, 0.0, 0.0],
+    spike: None,
+    contains: &[],
+    survey: Vec::new,
     kernels: Kernels {
         steep: Some((STEEP, &Kernels::of::<Steep, 3>())),
         ..Kernels::of::<Frank, 3>()
@@ -104,14 +107,14 @@ impl Formulas for Frank {
     }
 
     #[inline(always)]
-    fn density<T: Real>(At { c, a, b, joint: &(sum, r), .. }: At<Self, T>) -> Factor<T> {
+    fn density<T: Real>(At { c, a, b, joint: &(sum, r), .. }: At<Self, T>) -> Scaled<T> {
         let (x, y) = (a.decay.value(), b.decay.value());
         let ln = T::number(0.0)
             .and(c.total, c.per_total.value())
             .and(a.decay, x.recip())
             .and(b.decay, y.recip())
             .and(sum, r * -2.0);
-        Factor { mantissa: (x * r) * (y * r) * c.total.value(), ln }
+        Scaled { mantissa: (x * r) * (y * r) * c.total.value(), ln }
     }
 
     #[inline(always)]
@@ -122,7 +125,7 @@ impl Formulas for Frank {
     }
 
     #[inline(always)]
-    fn lower<T: Real>(At { c, a, b, joint: &(sum, r), .. }: At<Self, T>) -> Factor<T> {
+    fn lower<T: Real>(At { c, a, b, joint: &(sum, r), .. }: At<Self, T>) -> Scaled<T> {
         let product = a.below * c.per_total * b.below;
         let x = product * c.theta;
         // 1 - x is also `rest`; each form is the accurate one where it is small.
@@ -133,7 +136,7 @@ impl Formulas for Frank {
         if c.any_flat {
             cdf = T::select(c.flat, product * x.series(&LOGREL), cdf);
         }
-        Factor::new(cdf, T::constant(a.excess.at_most(0.0) + b.excess.at_most(0.0)))
+        Scaled::new(cdf, T::constant(a.excess.at_most(0.0) + b.excess.at_most(0.0)))
     }
 
     #[inline(always)]
@@ -181,8 +184,8 @@ impl Formulas for Steep {
     }
 
     #[inline(always)]
-    fn density<T: Real>(At { c, a, b, joint, .. }: At<Self, T>) -> Factor<T> {
-        Factor::from_ln(c.1 + a[0] + b[0] - *joint * 2.0 - (-c.0).at_least(0.0))
+    fn density<T: Real>(At { c, a, b, joint, .. }: At<Self, T>) -> Scaled<T> {
+        Scaled::from_ln(c.1 + a[0] + b[0] - *joint * 2.0 - (-c.0).at_least(0.0))
     }
 
     #[inline(always)]
@@ -191,8 +194,8 @@ impl Formulas for Steep {
     }
 
     #[inline(always)]
-    fn lower<T: Real>(At { c, a, b, joint, .. }: At<Self, T>) -> Factor<T> {
+    fn lower<T: Real>(At { c, a, b, joint, .. }: At<Self, T>) -> Scaled<T> {
         let shift = T::select(c.0.value().above(0.0), *joint, -c.0);
-        Factor::from_ln((a[1] + b[1] - shift).log_of_ln_1p() - c.1)
+        Scaled::from_ln((a[1] + b[1] - shift).log_of_ln_1p() - c.1)
     }
 }

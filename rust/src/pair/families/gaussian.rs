@@ -15,6 +15,9 @@ pub(super) static ENTRY: Entry = Entry {
     tau: |[rho, ..]| rho.asin() * FRAC_2_PI,
     tails: |_| [0.0; 2],
     path: |s| [s / (1.0 + s), 0.0, 0.0],
+    spike: None,
+    contains: &[],
+    survey: Vec::new,
     kernels: Kernels::of::<Gaussian, 3>(),
 };
 
@@ -59,16 +62,16 @@ impl Formulas for Gaussian {
     #[inline(always)]
     fn joint<T: Real>(_: &Correlation<T>, _: &Self::Side<T>, _: &Self::Side<T>) {}
     #[inline(always)]
-    fn density<T: Real>(At { c, a, b, .. }: At<Self, T>) -> Factor<T> {
+    fn density<T: Real>(At { c, a, b, .. }: At<Self, T>) -> Scaled<T> {
         let z = (b.0 - c.rho * a.0) * c.stretch;
-        Factor::new(c.stretch, (b.0 - z) * (b.0 + z) * 0.5)
+        Scaled::new(c.stretch, (b.0 - z) * (b.0 + z) * 0.5)
     }
     #[inline(always)]
     fn hfunc<T: Real>(At { c, a, b, .. }: At<Self, T>) -> Prob<T> {
         normal::cdf((b.0 - c.rho * a.0) * c.stretch)
     }
     #[inline(always)]
-    fn lower<T: Real>(at: At<Self, T>) -> Factor<T> {
+    fn lower<T: Real>(at: At<Self, T>) -> Scaled<T> {
         let At { c, a: &(x, u), b: &(y, v), .. } = at;
         let coordinates =
             [(x.value(), Plain::constant(u.ln_tail())), (y.value(), Plain::constant(v.ln_tail()))];
@@ -79,7 +82,7 @@ impl Formulas for Gaussian {
                 .and(u.logit, cdf_slope(u, Self::hfunc(at), ln.value()))
                 .and(v.logit, cdf_slope(v, Self::hfunc(at.swap()), ln.value()));
         }
-        Factor::from_ln(result)
+        Scaled::from_ln(result)
     }
     #[inline(always)]
     fn invert<T: Real>(c: &Correlation<T>, a: &Self::Side<T>, w: Prob<T>) -> Prob<T> {

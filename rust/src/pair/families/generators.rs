@@ -175,14 +175,14 @@ pub(super) fn extreme_value_upper<T: Real>(
     [ln_a, ln_b]: [T; 2],
     u: Prob<T>,
     v: Prob<T>,
-) -> Factor<T> {
+) -> Scaled<T> {
     T::V::apart(
         #[inline(always)]
         move || {
             let (ln_small, weight) = c.shortfall(ln_a, ln_b);
             let surplus = ln_small.log_of_expm1_over(weight) - u.neg_ln() - v.neg_ln();
             let independent = -(u.complement().neg_ln() + v.complement().neg_ln());
-            Factor::from_ln(independent.log_of_sum(surplus, weight))
+            Scaled::from_ln(independent.log_of_sum(surplus, weight))
         },
     )
 }

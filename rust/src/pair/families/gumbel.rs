@@ -14,6 +14,9 @@ pub(super) static ENTRY: Entry = Entry {
     tau: |[theta, ..]| (theta - 1.0) / theta,
     tails: |[theta, ..]| [0.0, 2.0 - theta.recip().exp2()],
     path: |s| [1.0 + s, 0.0, 0.0],
+    spike: None,
+    contains: &[],
+    survey: Vec::new,
     kernels: Kernels::of::<Gumbel, 3>(),
 };
 
@@ -75,14 +78,14 @@ impl Formulas for Gumbel {
     }
 
     #[inline(always)]
-    fn density<T: Real>(At { c, a, b, joint, .. }: At<Self, T>) -> Factor<T> {
+    fn density<T: Real>(At { c, a, b, joint, .. }: At<Self, T>) -> Scaled<T> {
         let bend = c.power - 1.0;
         let shift = T::constant(T::V::select(joint.ordered, a.shift, b.shift))
             .only_if(bend.value().above(0.0));
         let ln = T::select(joint.ordered, b.x, a.x)
             - joint.surplus
             - bend * (joint.gap + joint.stretch * 2.0);
-        Factor::new(bend * (joint.larger + joint.surplus).recip() + 1.0, ln - shift)
+        Scaled::new(bend * (joint.larger + joint.surplus).recip() + 1.0, ln - shift)
     }
 
     #[inline(always)]
@@ -95,17 +98,17 @@ impl Formulas for Gumbel {
     }
 
     #[inline(always)]
-    fn lower<T: Real>(at: At<Self, T>) -> Factor<T> {
-        Factor::from_ln(-(at.joint.larger + at.joint.surplus))
+    fn lower<T: Real>(at: At<Self, T>) -> Scaled<T> {
+        Scaled::from_ln(-(at.joint.larger + at.joint.surplus))
     }
 
     #[inline(always)]
-    fn mixed<T: Real>(At { c, a, b, .. }: At<Self, T>) -> Factor<T> {
-        Factor::from_ln(c.increment(a.ln_x, b.ln_x).0.log_of_one_minus_exp() - a.x)
+    fn mixed<T: Real>(At { c, a, b, .. }: At<Self, T>) -> Scaled<T> {
+        Scaled::from_ln(c.increment(a.ln_x, b.ln_x).0.log_of_one_minus_exp() - a.x)
     }
 
     #[inline(always)]
-    fn upper<T: Real>(At { c, a, b, .. }: At<Self, T>, u: Prob<T>, v: Prob<T>) -> Factor<T> {
+    fn upper<T: Real>(At { c, a, b, .. }: At<Self, T>, u: Prob<T>, v: Prob<T>) -> Scaled<T> {
         extreme_value_upper(c, [a.ln_x, b.ln_x], u, v)
     }
 

@@ -10,6 +10,9 @@ pub(super) static ENTRY: Entry = Entry {
     tau: |_| 0.0,
     tails: |_| [0.0; 2],
     path: |_| [0.0; 3],
+    spike: None,
+    contains: &[],
+    survey: Vec::new,
     kernels: Kernels::of::<Independence, 2>(),
 };
 
@@ -31,16 +34,16 @@ impl Formulas for Independence {
     #[inline(always)]
     fn joint<T: Real>(_: &(), _: &Prob<T>, _: &Prob<T>) {}
     #[inline(always)]
-    fn density<T: Real>(_: At<Self, T>) -> Factor<T> {
-        Factor::from_ln(T::number(0.0))
+    fn density<T: Real>(_: At<Self, T>) -> Scaled<T> {
+        Scaled::from_ln(T::number(0.0))
     }
     #[inline(always)]
     fn hfunc<T: Real>(at: At<Self, T>) -> Prob<T> {
         *at.b
     }
     #[inline(always)]
-    fn lower<T: Real>(at: At<Self, T>) -> Factor<T> {
-        Factor { mantissa: at.a.p * at.b.p, ln: at.a.factor().ln + at.b.factor().ln }
+    fn lower<T: Real>(at: At<Self, T>) -> Scaled<T> {
+        Scaled { mantissa: at.a.p * at.b.p, ln: at.a.scaled().ln + at.b.scaled().ln }
     }
     #[inline(always)]
     fn invert<T: Real>(_: &(), _: &Prob<T>, w: Prob<T>) -> Prob<T> {

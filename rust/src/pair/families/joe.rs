@@ -13,6 +13,9 @@ pub(super) static ENTRY: Entry = Entry {
     tau: |[theta, ..]| if theta == 1.0 { 0.0 } else { joe_tau(theta, 1.0, |a| a) },
     tails: |[theta, ..]| [0.0, 2.0 - theta.recip().exp2()],
     path: |s| [1.0 + s, 0.0, 0.0],
+    spike: None,
+    contains: &[],
+    survey: Vec::new,
     kernels: Kernels::of::<Joe, 3>(),
 };
 
@@ -44,33 +47,33 @@ impl Formulas for Joe {
     #[inline(always)]
     fn joint<T: Real>(_: &Power<T>, _: &JoeSide<T>, _: &JoeSide<T>) {}
     #[inline(always)]
-    fn density<T: Real>(at: At<Self, T>) -> Factor<T> {
+    fn density<T: Real>(at: At<Self, T>) -> Scaled<T> {
         let (ln_slope, ln_bend) = at.a.derivatives(at.c, increment(at.c, at.b));
-        Factor::from_ln(ln_slope + ln_bend + at.a.ln_slope + at.b.ln_slope)
+        Scaled::from_ln(ln_slope + ln_bend + at.a.ln_slope + at.b.ln_slope)
     }
     #[inline(always)]
     fn hfunc<T: Real>(At { c, a, b, .. }: At<Self, T>) -> Prob<T> {
         Prob::from_loglog(a.ln_hazard(c, increment(c, b), b.ln_a()))
     }
     #[inline(always)]
-    fn lower<T: Real>(at: At<Self, T>) -> Factor<T> {
-        Factor::from_ln(joe_ln_cdf(at.c, ln_sum(at)))
+    fn lower<T: Real>(at: At<Self, T>) -> Scaled<T> {
+        Scaled::from_ln(joe_ln_cdf(at.c, ln_sum(at)))
     }
     #[inline(always)]
-    fn mixed<T: Real>(At { c, a, b, .. }: At<Self, T>) -> Factor<T> {
-        Factor::from_ln(a.ln_mixed(c, increment(c, b)))
+    fn mixed<T: Real>(At { c, a, b, .. }: At<Self, T>) -> Scaled<T> {
+        Scaled::from_ln(a.ln_mixed(c, increment(c, b)))
     }
     /// With the norm `S` of `x = 1 - u` and `y = 1 - v`, this is `x + y - S` plus
     /// `S (1 - (1 - (x y / S)^theta)^(1/theta))`, and neither part is negative.
     #[inline(always)]
-    fn upper<T: Real>(At { c, a, b, .. }: At<Self, T>, _: Prob<T>, _: Prob<T>) -> Factor<T> {
+    fn upper<T: Real>(At { c, a, b, .. }: At<Self, T>, _: Prob<T>, _: Prob<T>) -> Scaled<T> {
         T::V::apart(
             #[inline(always)]
             move || {
                 let (ln_norm, (ln_small, weight)) =
                     (c.norm(a.ln_rest, b.ln_rest), c.shortfall(a.ln_rest, b.ln_rest));
                 let depth = (ln_norm - a.ln_rest - b.ln_rest).at_least(1e-300).ln() + c.ln;
-                Factor::from_ln((ln_norm + joe_ln_cdf(c, depth)).log_of_sum(ln_small, weight))
+                Scaled::from_ln((ln_norm + joe_ln_cdf(c, depth)).log_of_sum(ln_small, weight))
             },
         )
     }

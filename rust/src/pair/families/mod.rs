@@ -4,7 +4,7 @@ mod generators;
 
 use super::family::{At, Entry, Formulas, Link, MAX_PARAMS, Parameter, Params};
 use super::kernel::Kernels;
-use crate::simd::{DEPTH, Factor, Lanes, LogScale, Plain, Prob, Real};
+use crate::simd::{DEPTH, Lanes, LogScale, Plain, Prob, Real, Scaled};
 
 macro_rules! catalogue {
     ($($name:ident),*) => {

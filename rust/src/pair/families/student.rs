@@ -26,6 +26,9 @@ pub(super) static ENTRY: Entry = Entry {
         [2.0 * (-Law::new(number(nu + 1.0)).cdf(point).neg_ln()).exp().value().get(); 2]
     },
     path: |s| [s / (1.0 + s), 4.0, 0.0],
+    spike: None,
+    contains: &[&[(1, 50.0)]],
+    survey: Vec::new,
     kernels: Kernels::of::<Student, 4>(),
 };
 
@@ -101,22 +104,22 @@ impl Formulas for Student {
     #[inline(always)]
     fn joint<T: Real>(_: &Constants<T>, _: &Side<T>, _: &Side<T>) {}
     #[inline(always)]
-    fn density<T: Real>(at: At<Self, T>) -> Factor<T> {
+    fn density<T: Real>(at: At<Self, T>) -> Scaled<T> {
         let (nu, a, b) = (at.c.margin.nu, at.a.point.ln_cosh, at.b.point.ln_cosh);
-        Factor::from_ln(at.c.ln_peak + (nu + 1.0) * b - a - (nu + 2.0) * residual(at).ln_cosh)
+        Scaled::from_ln(at.c.ln_peak + (nu + 1.0) * b - a - (nu + 2.0) * residual(at).ln_cosh)
     }
     #[inline(always)]
     fn hfunc<T: Real>(at: At<Self, T>) -> Prob<T> {
         at.c.conditional.cdf(residual(at))
     }
     #[inline(always)]
-    fn lower<T: Real>(at: At<Self, T>) -> Factor<T> {
+    fn lower<T: Real>(at: At<Self, T>) -> Scaled<T> {
         if !T::TRACKS {
-            return Factor::from_ln(T::constant(ln_cdf::<T, 0>(at).0));
+            return Scaled::from_ln(T::constant(ln_cdf::<T, 0>(at).0));
         }
         let (At { c, a, b, .. }, (ln, by_rho, by_nu)) = (at, ln_cdf::<T, 1>(at));
         let nu = c.margin.nu;
-        Factor::from_ln(
+        Scaled::from_ln(
             (c.correlation.rho.chain(ln, by_rho).and(nu, by_nu))
                 .and(a.motion(nu), cdf_slope(a.u, Self::hfunc(at), ln))
                 .and(b.motion(nu), cdf_slope(b.u, Self::hfunc(at.swap()), ln)),

@@ -23,6 +23,9 @@ pub(super) static ENTRY: Entry = Entry {
         [0.0, (small - large * ((small / large).powf(theta).ln_1p() / theta).exp_m1()).max(0.0)]
     },
     path: |s| [1.0, 1.0, 1.0 + s],
+    spike: Some(spike),
+    contains: &[&[(0, 1.0), (1, 1.0)]],
+    survey,
     kernels: Kernels::of::<Tawn, 5>(),
 };
 
@@ -40,6 +43,36 @@ fn tau([a, b, theta]: Params) -> f64 {
         integrate(integrand, 0.0, 0.5)
     };
     (1.0 - 1.0 / theta) * (half(a, b) + half(b, a))
+}
+
+/// The spike lies where `psi1 x = psi2 y`, and falls off as the power `theta` of their ratio.
+fn spike([psi1, psi2, theta]: Params, logits: [f64; 2]) -> f64 {
+    // Beyond this logit, `-ln u` equals `1 - u` to rounding.
+    const LINEAR: f64 = 36.0;
+    let ln_x = |logit: f64| match logit {
+        LINEAR.. => -logit,
+        _ if logit < -LINEAR => (-logit).ln(),
+        _ => (-logit).exp().ln_1p().ln(),
+    };
+    let ln_ratio = (psi1.max(f64::MIN_POSITIVE) / psi2.max(f64::MIN_POSITIVE)).ln();
+    theta * (ln_ratio + ln_x(logits[0]) - ln_x(logits[1]))
+}
+
+/// A spike is only felt by a start that lies within its width, so steeper ones are tried at more
+/// ratios of the weights.
+fn survey() -> Vec<Params> {
+    // The ratios run from about 1 / 30 to 30.
+    const LN_REACH: f64 = 3.5;
+    let mut points = Vec::new();
+    for (theta, steps) in [(2.0, 3), (5.0, 7), (14.0, 20)] {
+        for step in -steps..=steps {
+            let ratio = (LN_REACH * f64::from(step) / f64::from(steps)).exp();
+            for larger in [0.25, 0.8] {
+                points.push([larger * ratio.min(1.0), larger / ratio.max(1.0), theta]);
+            }
+        }
+    }
+    points
 }
 
 struct Tawn;
@@ -80,13 +113,13 @@ impl Formulas for Tawn {
     #[inline(always)]
     fn joint<T: Real>(_: &Self::Constants<T>, _: &Side<T>, _: &Side<T>) {}
     #[inline(always)]
-    fn density<T: Real>(At { c: (theta, _), a, b, .. }: At<Self, T>) -> Factor<T> {
+    fn density<T: Real>(At { c: (theta, _), a, b, .. }: At<Self, T>) -> Scaled<T> {
         let ln_s = theta.norm(a.ln_part, b.ln_part);
         let (bend, zero) = (theta.power - 1.0, T::number(0.0));
         let ln_a = a.ln_part - a.ln_x + bend * (a.ln_part - ln_s);
         let ln_b = b.ln_part - b.ln_x + bend * (b.ln_part - ln_s);
         let ln_slopes = ln_a.log_of_sum(zero, -a.psi + 1.0) + ln_b.log_of_sum(zero, -b.psi + 1.0);
-        Factor::from_ln(
+        Scaled::from_ln(
             a.psi * a.x + b.psi * b.x - ln_s.exp() + ln_slopes.log_of_sum(ln_a + ln_b - ln_s, bend),
         )
     }
@@ -108,17 +141,17 @@ impl Formulas for Tawn {
         Prob::from_loglog(ln_r.log_of_sum(ln_l, weight))
     }
     #[inline(always)]
-    fn lower<T: Real>(At { c, a, b, .. }: At<Self, T>) -> Factor<T> {
-        Factor::from_ln(
+    fn lower<T: Real>(At { c, a, b, .. }: At<Self, T>) -> Scaled<T> {
+        Scaled::from_ln(
             (a.psi - 1.0) * a.x + (b.psi - 1.0) * b.x - c.0.norm(a.ln_part, b.ln_part).exp(),
         )
     }
     #[inline(always)]
-    fn mixed<T: Real>(at: At<Self, T>) -> Factor<T> {
-        Factor::from_ln(ln_ratio(at).0.log_of_one_minus_exp() - at.a.x)
+    fn mixed<T: Real>(at: At<Self, T>) -> Scaled<T> {
+        Scaled::from_ln(ln_ratio(at).0.log_of_one_minus_exp() - at.a.x)
     }
     #[inline(always)]
-    fn upper<T: Real>(At { c, a, b, .. }: At<Self, T>, u: Prob<T>, v: Prob<T>) -> Factor<T> {
+    fn upper<T: Real>(At { c, a, b, .. }: At<Self, T>, u: Prob<T>, v: Prob<T>) -> Scaled<T> {
         extreme_value_upper(&c.0, [a.ln_part, b.ln_part], u, v)
     }
 }

@@ -1,0 +1,54 @@
+//! The empirical constants of a fit. A *gain* is the rise in log-likelihood at which a climb stops;
+//! one of `g` leaves the estimate within `sqrt(2 g)` standard errors of the maximum.
+
+use crate::likelihood::Effort;
+
+/// Far from the maximum, rough integrals point the way as well as exact ones.
+pub(super) const ROUGH: Effort =
+    Effort { small_floor: 3e-3, large_floor: 3e-2, slack: 10.0, points: 1 << 10 };
+/// Starting values need no more than the smallest rules.
+pub(super) const COARSE: Effort =
+    Effort { small_floor: 0.1, large_floor: 0.1, slack: 10.0, points: 1 << 9 };
+/// Standard errors need fewer digits than a likelihood.
+pub(super) const FOR_ERRORS: Effort =
+    Effort { small_floor: 1e-4, large_floor: 1e-2, slack: 1.0, points: 1 << 11 };
+/// The step, on a link scale, of the differences of scores behind standard errors.
+pub(super) const DIFFERENCE_STEP: f64 = 1e-6;
+
+/// At the default tolerance a search spends no more Sobol points than this on a cluster. What
+/// error remains moves the estimate by a tiny share of its standard error.
+pub(super) const SEARCH_POINTS: usize = 1 << 13;
+/// The last steps keep their nodes until an error exceeds this many tolerances.
+pub(super) const FINAL_SLACK: f64 = 30.0;
+/// Integrals are far off if an error exceeds this, and ten tolerances. The maximum of such a
+/// surface is no estimate.
+pub(super) const FAR_OFF: f64 = 0.01;
+
+/// The gain of an edge's start, and of the higher trees' joint start.
+pub(super) const EDGE_GAIN: f64 = 0.02;
+pub(super) const TREES_GAIN: f64 = 1.0;
+/// The gain of an edge-wise estimate that is final, or that chooses between peaks.
+pub(super) const EXACT_GAIN: f64 = 1e-10;
+pub(super) const PEAK_GAIN: f64 = 1e-4;
+/// Rough integrals cannot show a smaller gain.
+pub(super) const ROUGH_GAIN: f64 = 1e-5;
+
+/// Beyond this many members, starting values come tree by tree.
+pub(super) const SMALL_VINE: usize = 4;
+/// From this many clusters on, a fit to one in so many, at a loose tolerance, gives the start.
+pub(super) const PILOT_FROM: usize = 8000;
+pub(super) const PILOT_STEP: usize = 13;
+pub(super) const PILOT_RTOL: f64 = 1e-2;
+
+/// The points of its family's path at which an edge starts, in the first tree and above it.
+pub(super) const FIRST_TREE_START: f64 = 1.0;
+pub(super) const HIGHER_TREE_START: f64 = 0.2;
+/// Families of several parameters have plateaus at independence, so they take the best of these.
+pub(super) const PATH_STARTS: [f64; 3] = [0.1, 0.6, 2.5];
+/// A weight starts this share of its range below its bound, where the other parameters could not
+/// tell it to leave.
+pub(super) const OFF_BOUND: f64 = 0.2;
+/// So many of the best points of a family's survey are climbed from.
+pub(super) const SURVEY_CLIMBS: usize = 4;
+/// A contained family is climbed from if it comes this near to the best log-likelihood so far.
+pub(super) const RIVAL_WITHIN: f64 = 2.0;
