@@ -283,7 +283,7 @@ def test_names_that_differ_only_in_case_must_be_given_exactly(read):
         (b"\n\n", "empty"),
         (b"cow,quarter,time,event\n", "no rows"),
         (bytes(range(256)) * 4, "not a table"),
-        (b"\xd0\xcf\x11\xe0" + bytes(600), "Save it as xlsx"),
+        (b"\xd0\xcf\x11\xe0" + bytes(600), "could not be read as a workbook"),
         ("cow,quarter,time,event\n1".encode("utf-16")[:-1], "cut short"),
     ],
     ids=["nothing", "blank", "header", "binary", "xls", "cut"],

@@ -160,7 +160,7 @@ def test_a_formula_without_its_result_is_no_absent_member(cells, read, assert_cl
 
 def test_a_missing_reader_names_its_extra(cells, read, monkeypatch):
     content = workbook(data=cells)
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    monkeypatch.setitem(sys.modules, "python_calamine", None)
     with pytest.raises(ImportError, match=r"pip install.*\[files\]"):
         read(content)
 

@@ -14,15 +14,12 @@ def herd(cows):
 
 
 @pytest.mark.parametrize(
-    ("options", "message"),
-    [
-        ({"member": "cow"}, r"2,000 members.*limit is 32.*swapped"),
-        ({"member": None}, r"2,000 rows.*limit is 32"),
-    ],
+    ("member", "cows", "message"),
+    [("cow", 2000, r"2,000 members.*limit is 32.*swapped"), (None, 10_001, "limit is 10,000")],
 )
-def test_swapping_cluster_and_member_is_refused(options, message, read):
+def test_swapping_cluster_and_member_is_refused(member, cows, message, read):
     with pytest.raises(vc.DataError, match=message):
-        read(herd(2000), cluster="quarter", **options)
+        read(herd(cows), cluster="quarter", member=member)
 
 
 def test_a_column_of_times_as_members_costs_no_square_of_memory(read):

@@ -10,10 +10,11 @@ from vinecens._base import DataError, Flags, Floats, floats
 from vinecens._data import limits
 from vinecens._data.alignment import Alignment
 from vinecens._data.covariates import covariate, levels
+from vinecens._data.durations import Clock, bad_time
 from vinecens._data.frames import frame_table, position, to_column
 from vinecens._data.labels import Label
-from vinecens._data.layouts import checked_members, names
-from vinecens._data.numerals import bad_time, decimal_mark, times
+from vinecens._data.names import checked_members, names
+from vinecens._data.numerals import decimal_mark
 from vinecens._data.rows import LARGEST_CLUSTER, Rows, interval_ends
 from vinecens._data.status import no_status, statuses
 from vinecens._data.table import Column
@@ -161,7 +162,7 @@ def _times(time: NDArray[Any], labels: tuple[Label, ...]) -> Floats:
     if time.dtype.kind not in "fiu":
         columns = _columns(time, labels)
         decimal = decimal_mark(columns, None, semicolons=False)
-        return np.column_stack([times(column, decimal) for column in columns])
+        return np.column_stack([Clock(decimal).times(column) for column in columns])
     result = np.array(time, dtype=np.float64, order="C")
     wrong = (result < 0) | np.isinf(result)
     if wrong.any():

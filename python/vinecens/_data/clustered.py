@@ -14,8 +14,9 @@ from vinecens._data.arrays import Arrays
 from vinecens._data.counts import count_table, description
 from vinecens._data.frames import frame_table
 from vinecens._data.labels import Label
-from vinecens._data.layouts import Long, Wide
+from vinecens._data.long import Long
 from vinecens._data.rows import Grids, Rows, assemble, covariate_grids
+from vinecens._data.wide import Wide
 from vinecens._storage import Storable
 
 if TYPE_CHECKING:
@@ -117,12 +118,18 @@ class ClusteredData(Storable, kind="data"):
         frame: Any,
         *,
         cluster: str,
-        time: str,
-        event: str,
+        time: str | None = None,
+        event: str | None = None,
+        left: str | None = None,
+        right: str | None = None,
+        entry: str | None = None,
+        gaps: bool = False,
         member: str | None = None,
         covariates: Sequence[str] = (),
+        missing: Literal["error", "drop"] = "error",
         event_value: Any = None,
         origin: str | None = None,
+        date_order: Literal["dmy", "mdy", "ymd"] | None = None,
         decimal: Literal[".", ","] | None = None,
         similar_members: Literal["merge", "distinct"] | None = None,
     ) -> Self:
@@ -136,16 +143,32 @@ class ClusteredData(Storable, kind="data"):
         frame : pandas, polars or Arrow frame, or mapping of columns
             The table.
         cluster, time, event : str
-            Names of columns. Letter case and stray spaces need not match.
+            Names of columns. Letter case and stray spaces need not match. Times that mark their
+            own censoring, as in ``30+``, need no `event`.
+        left, right : str, optional
+            In place of `time`: the event lies in ``(left, right]``. Equal ends are an exact time,
+            an empty or infinite `right` is right-censoring, and an empty or zero `left` is
+            left-censoring. A row that `event` calls censored is so at its largest finite end.
+        entry : str, optional
+            Left truncation: a cluster was sampled because all its members were event-free at
+            these times.
+        gaps : bool, default False
+            Whether the members are one subject's successive gap times, in the order of `member`
+            or else of the rows. For start and stop times, pass those as `origin` and `time`.
         member : str, optional
-            The column of member labels. Without it, the position within the cluster.
+            The column of member labels. Without it the members are unlabelled, and a cluster may
+            have up to 10,000.
         covariates : sequence of str
-            Columns to keep for the margins.
+            Columns to keep for the margins and the dependence.
+        missing : {"error", "drop"}, default "error"
+            What becomes of a member that lacks a covariate. A warning counts those dropped.
         event_value : scalar or list, optional
             The status that means an event, such as ``2`` or ``"dead"``; any other is censoring.
             Not needed for 0/1, TRUE/FALSE or yes/no.
         origin : str, optional
-            A column of start dates. `time` then holds dates too, and is counted in days.
+            A column of starting points, from which all times are counted; dates in days.
+        date_order : {"dmy", "mdy", "ymd"}, optional
+            The order in dates such as 01/02/2024. Needed only if they leave it open.
         decimal : {".", ","}, optional
             The decimal mark of numbers written as text. Needed only if they leave it open.
         similar_members : {"merge", "distinct"}, optional
@@ -159,6 +182,12 @@ class ClusteredData(Storable, kind="data"):
             cluster=cluster,
             time=time,
             event=event,
+            left=left,
+            right=right,
+            entry=entry,
+            gaps=gaps,
+            missing=missing,
+            date_order=date_order,
             member=member,
             covariates=covariates,
             origin=origin,
@@ -166,20 +195,26 @@ class ClusteredData(Storable, kind="data"):
             decimal=decimal,
             similar_members=similar_members,
         )
-        return cls._trusted(*layout.arrange(frame_table(frame, layout.wanted())))
+        return cls._assembled(layout.arrange(frame_table(frame, layout.wanted())))
 
     @classmethod
     def from_wide(
         cls,
         frame: Any,
         *,
-        time: Sequence[str],
-        event: Sequence[str],
+        time: Sequence[str] | None = None,
+        event: Sequence[str] | None = None,
+        left: Sequence[str] | None = None,
+        right: Sequence[str] | None = None,
+        entry: str | Sequence[str] | None = None,
+        gaps: bool = False,
         members: Sequence[str | int] | None = None,
         covariates: Sequence[str] | Mapping[str, str | Sequence[str]] = (),
+        missing: Literal["error", "drop"] = "error",
         cluster: str | None = None,
         event_value: Any = None,
-        origin: str | None = None,
+        origin: str | Sequence[str] | None = None,
+        date_order: Literal["dmy", "mdy", "ymd"] | None = None,
         decimal: Literal[".", ","] | None = None,
     ) -> Self:
         """Take a frame with one row per cluster. The rows keep their order.
@@ -188,16 +223,18 @@ class ClusteredData(Storable, kind="data"):
         ----------
         frame : pandas, polars or Arrow frame, or mapping of columns
             The table.
-        time, event : sequence of str
-            A column of each per member, in the same order.
+        time, event, left, right : sequence of str
+            A column of each per member, in the same order; see `from_long`.
+        entry, origin : str or sequence of str, optional
+            As in `from_long`: one column for the cluster, or one per member.
         members : sequence of str or int, optional
-            The members' labels; by default the names in `time`.
+            The members' labels; by default the names in `time` or `left`.
         covariates : sequence of str, or mapping
             Columns with a value per cluster. A mapping may also give a name a column per
             member: ``{"age": "age", "trt": ["trt_left", "trt_right"]}``.
         cluster : str, optional
             A column of ids, which must all differ.
-        event_value, origin, decimal : optional
+        gaps, missing, event_value, date_order, decimal : optional
             As in `from_long`.
 
         Returns
@@ -207,6 +244,12 @@ class ClusteredData(Storable, kind="data"):
         layout = Wide(
             time=time,
             event=event,
+            left=left,
+            right=right,
+            entry=entry,
+            gaps=gaps,
+            missing=missing,
+            date_order=date_order,
             members=members,
             covariates=covariates,
             cluster=cluster,
@@ -214,7 +257,7 @@ class ClusteredData(Storable, kind="data"):
             event_value=event_value,
             decimal=decimal,
         )
-        return cls._trusted(*layout.arrange(frame_table(frame, layout.wanted())))
+        return cls._assembled(layout.arrange(frame_table(frame, layout.wanted())))
 
     @property
     def time(self) -> NDArray[np.float64]:

@@ -31,8 +31,9 @@ def covariate(
         if gaps.any():
             raise DataError(
                 f"{column.place(int(np.argmax(gaps)))}: the covariate is missing, as it is in "
-                f"{int(gaps.sum()):,} of {int(need.sum()):,} rows. Fill it in, remove those "
-                "members, or leave the column out of covariates=."
+                f"{int(gaps.sum()):,} of {int(need.sum()):,} rows. Fill it in, or leave the "
+                'column out of covariates=. When reading a file or a frame, missing="drop" leaves '
+                "those members out."
             )
     numbers = [_numbers(column, decimal) for column in columns]
     if all(None not in values for values in numbers):
@@ -50,7 +51,7 @@ def levels(columns: Sequence[Column]) -> tuple[str, ...] | None:
     """Give the categories of a covariate in their own order, if its source keeps one."""
     texts: dict[str, None] = {}
     for column in columns:
-        categories = getattr(column, "categories", None)
+        categories = column.categories
         if categories is None:
             return None
         listed = replace(
@@ -82,6 +83,9 @@ def fill_absent(values: NDArray[Any]) -> NDArray[Any]:
 
 def _numbers(column: Column, decimal: str) -> list[float | None]:
     """Return each distinct value as a number, NaN if missing, or None if it is a category."""
+    numbers = None if str in column.kinds or column.categorical else column.numbers
+    if numbers is not None and not np.isinf(numbers).any():
+        return list(numbers.tolist())
     result: list[float | None] = []
     for code, value in enumerate(column.values):
         number: float | None

@@ -4,12 +4,14 @@ import csv
 import io
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import IO, Any
 
 from vinecens._base import DataError
 from vinecens._data import encodings, limits
-from vinecens._data.grid import BATCH, Batch, collect, header_score
-from vinecens._data.table import Table, is_blank
+from vinecens._data.grid import BATCH, Batch, collect, header_score, is_comment
+from vinecens._data.regular import read_regular
+from vinecens._data.table import Table, count_matches, is_blank
 
 _SEPARATORS = ",;\t| "
 _HEAD_BYTES = 1 << 16
@@ -25,24 +27,39 @@ def read_delimited(
     _check_text(head.decode(codec, "replace"), source)
     _check_length(stream, source)
     text = io.TextIOWrapper(stream, codec, errors="surrogateescape", newline=None)
+    field_limit = csv.field_size_limit(max(_MAX_LINE << 20, csv.field_size_limit()))
     try:
         top = list(itertools.islice(text, limits.HEADER_SEARCH))
         separator, header, used = _find_header(top, wanted, source)
-        batches = _batches(itertools.chain(top[used:], text), separator, used, len(header))
-        sample = list(itertools.islice(batches, 1))
-        if _has_row_names(sample, len(header)):
-            header = ["", *header]
-        columns = collect(header, itertools.chain(sample, batches), wanted, source)
+        table = None
+        if codec == "utf-8-sig" and separator != " ":
+            position = stream.tell()
+            table = read_regular(stream, header, used, separator, wanted, source)
+            stream.seek(position)
+        if table is None:
+            lines = itertools.chain(top[used:], text)
+            tabs = separator == " " and "\t" in "".join(top)
+            batches = _batches(map(_spaced, lines) if tabs else lines, separator, used, len(header))
+            sample = list(itertools.islice(batches, 1))
+            if _has_row_names(sample, len(header)):
+                header = ["", *header]
+            # Between two tabs a cell may be empty, and the cells after it would then shift.
+            table = collect(header, itertools.chain(sample, batches), wanted, source, exact=tabs)
     except UnicodeError as error:
         raise DataError(
             f"{source} is not valid {codec} ({error}). It may be cut short; otherwise pass "
             "encoding= with its encoding."
         ) from None
     finally:
+        csv.field_size_limit(field_limit)
         text.detach()
     guess = encoding is None and codec == "utf-8-sig"
-    columns = {name: encodings.repair(column, guess=guess) for name, column in columns.items()}
-    return Table(columns, semicolons=separator == ";")
+    columns = {name: encodings.repair(x, guess=guess) for name, x in table.columns.items()}
+    return replace(table, columns=columns, semicolons=separator == ";")
+
+
+def _spaced(line: str) -> str:
+    return line.replace("\t", " ")
 
 
 def _check_text(head: str, source: str) -> None:
@@ -50,7 +67,7 @@ def _check_text(head: str, source: str) -> None:
     if controls > len(head) / 100 or head.count("\0") > len(head) * 0.9:
         raise DataError(
             f"{source} is not a table that vinecens reads. Save it as CSV, TSV, xlsx, Parquet, "
-            "Stata, SAS or SPSS."
+            "R, Stata, SAS or SPSS."
         )
 
 
@@ -73,23 +90,34 @@ def _check_length(stream: IO[bytes], source: str) -> None:
 def _find_header(top: list[str], wanted: Sequence[Any], source: str) -> tuple[str, list[str], int]:
     """Return the separator, the column names, and the number of lines up to their end."""
     best: tuple[tuple[int, int], str, list[str], int] | None = None
+    commented = None  # a comment may list the columns, and is the header only if no row is
     # Spaces come last, since a title can mention every column.
     for separators in (_SEPARATORS[:-1], _SEPARATORS[-1]):
+        lines = list(map(_spaced, top)) if separators == " " else top
         for start, separator in itertools.product(range(len(top)), separators):
-            reader = csv.reader(top[start:], delimiter=separator, skipinitialspace=True)
+            reader = csv.reader(lines[start:], delimiter=separator, skipinitialspace=True)
             try:
                 cells = [encodings.western(cell) for cell in next(reader)]
             except csv.Error:
                 continue
             if is_blank(cells):
                 continue
+            end = start + reader.line_num
             score = header_score(cells, wanted)
-            if score[0] == len(wanted):
-                return separator, cells, start + reader.line_num
+            if is_comment(cells):
+                names = cells if score[0] == len(wanted) else [cells[0].lstrip("# "), *cells[1:]]
+                if separator == " " and top[start].startswith("# ") and "#" not in wanted:
+                    names = cells[1:]
+                if commented is None and count_matches(names, wanted) == len(wanted):
+                    commented = (separator, names, end)
+            elif score[0] == len(wanted):
+                return separator, cells, end
             if separator == " ":
                 score = (score[0] - 1, 0)
             if best is None or score > best[0]:
-                best = (score, separator, cells, start + reader.line_num)
+                best = (score, separator, cells, end)
+    if commented is not None:
+        return commented
     if best is None:
         raise DataError(f"{source} is empty, or has no header row. Export it again.")
     return best[1:]

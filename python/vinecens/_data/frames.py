@@ -2,18 +2,27 @@
 
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vinecens._base import DataError
 from vinecens._data import limits
-from vinecens._data.table import Column, ColumnBuilder, Table, locate
+from vinecens._data.table import Column, ColumnBuilder, Table, locate, plain
+
+_MANY_ROWS = 2000  # below this, importing pandas would cost more than it saves
 
 
 def position(index: int) -> str:
     """Name a row of a frame or an array."""
     return f"row {index} (counting from 0)"
+
+
+def numbered(index: int) -> str:
+    """Name a row of a file that has no lines, as its own program numbers it."""
+    return f"row {index + 1}"
 
 
 def frame_table(
@@ -33,7 +42,18 @@ def frame_table(
     if len({len(column.codes) for column in columns.values()}) > 1:
         lengths = ", ".join(f"{c.name!r} has {len(c.codes)}" for c in columns.values())
         raise DataError(f"the columns of {source} must be equally long, but {lengths}")
-    return Table(columns)
+    return Table(columns, leading=lambda: _leading(str(header[0]), fetch(0), columns, row))
+
+
+def _leading(
+    name: str, cells: Any, columns: Mapping[Any, Column], row: Callable[[int], str]
+) -> Column | None:
+    """Convert the first column, which nobody asked for and which may thus hold anything."""
+    try:
+        column = to_column(name, cells, row)
+    except DataError:
+        return None
+    return column if all(len(x.codes) == len(column.codes) for x in columns.values()) else None
 
 
 def to_column(name: str, cells: Any, row: Callable[[int], str] = position) -> Column:
@@ -42,13 +62,58 @@ def to_column(name: str, cells: Any, row: Callable[[int], str] = position) -> Co
         raise DataError(f"column {name!r} must be a sequence with one value per row")
     limits.check_rows(len(cells), f"column {name!r}")
     categorical = str(getattr(cells, "dtype", "")).lower().startswith(("categor", "enum", "dict"))
+    categories = _categories(cells) if categorical else None
+    if len(cells) >= _MANY_ROWS and (found := _factorised(cells)) is not None:
+        return Column(name, *found, row, categorical=categorical, categories=categories)
+    column = ColumnBuilder(name).extend(_listed(cells)).finish(row, categorical=categorical)
+    return replace(column, categories=categories)
+
+
+def _listed(cells: Any) -> Any:
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "mM":
         cells = cells.astype(f"{cells.dtype.kind}8[us]")  # nanoseconds would become integers
     for method in ("to_pylist", "tolist", "to_list"):
         if hasattr(cells, method):
-            cells = getattr(cells, method)()
-            break
-    return ColumnBuilder(name).extend(cells).finish(row, categorical=categorical)
+            return getattr(cells, method)()
+    return cells
+
+
+def _factorised(cells: Any) -> tuple[list[Any], NDArray[np.intp]] | None:
+    """Find the distinct values and the codes without making a Python object of every cell."""
+    import pandas as pd
+
+    if hasattr(cells, "to_native") and str(cells.dtype).startswith(("Int", "UInt", "Float")):
+        whole = not str(cells.dtype).startswith("Float")
+        if whole and cells.null_count():  # NumPy would make floats of them
+            return None
+        cells = cells.to_numpy()
+    if not isinstance(cells, np.ndarray | pd.Series | pd.Index) or np.ma.isMaskedArray(cells):
+        return None
+    if cells.dtype.kind not in "biufO":
+        return None
+    try:
+        codes, distinct = pd.factorize(cells)
+    except (TypeError, NotImplementedError):
+        return None
+    values = distinct.tolist()
+    if cells.dtype.kind == "O":
+        values = list(map(plain, values))
+    if codes.min() < 0:
+        codes[codes < 0] = len(values)
+        values.append(None)
+    return values, codes
+
+
+def _categories(cells: Any) -> tuple[Any, ...] | None:
+    """Give the order of a pandas categorical, a polars enum or an ordered Arrow dictionary."""
+    categories = getattr(cells.dtype, "categories", None)
+    if hasattr(cells, "to_native"):
+        import narwhals.stable.v1 as narwhals
+
+        categories = cells.cat.get_categories() if narwhals.is_ordered_categorical(cells) else None
+        if str(cells.dtype) == "Categorical" and "polars" in type(cells.to_native()).__module__:
+            return None  # its order is that in which the process first met each text
+    return None if categories is None else tuple(_listed(categories))
 
 
 def _open(frame: Any, source: str) -> tuple[list[Any], Callable[[int], Any]]:
@@ -68,6 +133,11 @@ def _open(frame: Any, source: str) -> tuple[list[Any], Callable[[int], Any]]:
                 frame.iloc[:, i] if i < width else frame.index.get_level_values(levels[i - width])
             ),
         )
+    pyarrow = sys.modules.get("pyarrow")
+    if pyarrow is not None and isinstance(frame, pyarrow.RecordBatch):
+        frame = pyarrow.Table.from_batches([frame])
+    elif pyarrow is not None and isinstance(frame, pyarrow.RecordBatchReader):
+        frame = frame.read_all()
     import narwhals.stable.v1 as narwhals
 
     try:

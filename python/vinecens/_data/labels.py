@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,16 @@ from numpy.typing import NDArray
 
 from vinecens._base import DataError, DataWarning, warn
 from vinecens._data import limits
-from vinecens._data.numerals import to_number
-from vinecens._data.table import Column, fold, is_missing, listing, quote
+from vinecens._data.table import Column, fold, listing, quote
 
 Label = int | str
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,14}")
 _WHOLE = re.compile(rf"(?:{_INTEGER.pattern})[.,]0")  # an integer that went through a float
+_INTEGERS = re.compile(rf"(?:(?:{_INTEGER.pattern})\0)*+")
+# Spaces, and the noughts that pad a number.
+_IMMATERIAL = re.compile(r"\s|(?<![0-9.])0+(?=[0-9])")
+_ONE_DIGIT = str.maketrans("123456789", "0" * 9)
 _DIGITS = re.compile(r"[0-9]+")
 _ROUNDED = re.compile(r"[0-9]\.[0-9]{1,5}E\+[0-9]{2}")  # how spreadsheets abridge long numbers
 
@@ -36,33 +40,65 @@ def as_text(column: Column, code: int) -> str:
 def cluster_ids(column: Column) -> tuple[NDArray[Any], NDArray[np.intp]]:
     """Return the sorted ids and each row's index into them, so that row order has no effect."""
     labels = _labels(column, "cluster")
-    distinct = set(labels)
     if isinstance(labels[0], int):
-        ordered = sorted(distinct)
+        ids, index = np.unique(labels, return_inverse=True)
+        return ids, index[column.codes]
+    distinct = set(labels)
+    _report_reformatted(column, labels, distinct)
+    ordered = natural_order(distinct)
+    place = dict(zip(ordered, range(len(ordered)), strict=True))
+    return np.array(ordered), np.array(list(map(place.__getitem__, labels)))[column.codes]
+
+
+def report_split_clusters(
+    column: Column, ids: NDArray[Any], cluster: NDArray[np.intp], member: NDArray[np.intp] | None
+) -> None:
+    """Warn of ids such as P2 and p2, or 002 and 2, whose rows together would make one cluster."""
+    if ids.dtype.kind != "U":
+        return
+    spelled = unicodedata.normalize("NFKC", "\0".join(ids.tolist())).casefold()
+    keys = _IMMATERIAL.sub("", spelled).split("\0")
+    if len(keys) != len(ids) or len(set(keys)) == len(keys):
+        return
+    _, group = np.unique(keys, return_inverse=True)
+    split = np.bincount(group) > 1
+    if member is None:
+        sizes = np.bincount(cluster)
+        split &= np.bincount(group, sizes) <= sizes.max()
     else:
-        ordered = sorted(distinct, key=_natural_order)
-        _report_reformatted(column, labels, distinct)
-    index = {label: i for i, label in enumerate(ordered)}
-    return np.array(ordered), np.array([index[label] for label in labels])[column.codes]
+        width = int(member.max()) + 1
+        cells, counts = np.unique(group[cluster] * width + member, return_counts=True)
+        split[cells[counts > 1] // width] = False
+    if split.any():
+        first, second = np.flatnonzero(group == split.argmax())[:2]
+        rows = [column.row(int(np.argmax(cluster == i))) for i in (first, second)]
+        more = f" There are {split.sum():,} such pairs." if split.sum() > 1 else ""
+        warn(
+            f"column {column.name!r}: {quote(ids[first].item())} in {rows[0]} and "
+            f"{quote(ids[second].item())} in {rows[1]} count as two clusters, though together "
+            f"they would make one. If they are one, spell them alike.{more}",
+            DataWarning,
+        )
 
 
 def member_labels(
-    column: Column, similar: str | None, cluster: Column
+    column: Column, similar: str | None, cluster: Column, most: int
 ) -> tuple[tuple[Label, ...], NDArray[np.intp]]:
     """Return the members in order of first appearance, and each row's index into them."""
     if similar not in (None, "merge", "distinct"):
         raise DataError(f'similar_members must be "merge" or "distinct", not {similar!r}')
     labels = _labels(column, "member")
-    used, first = np.unique(column.codes, return_index=True)
+    first = np.full(len(labels), len(column.codes))
+    np.minimum.at(first, column.codes, np.arange(len(column.codes)))
     members: list[Label] = []
     found: dict[Label, tuple[int, int]] = {}
     index = np.zeros(len(labels), dtype=np.intp)
-    for code in used[np.argsort(first)].tolist():
+    for code in np.argsort(first).tolist():
         label = labels[code]
         key = label if similar == "distinct" else likeness(label)
         if key not in found:
-            if len(members) == limits.MAX_MEMBERS:
-                raise _too_many(column, labels, cluster)
+            if len(members) == most:
+                raise _too_many(column, labels, cluster, most)
             found[key] = (len(members), code)
             members.append(label)
         index[code], earlier = found[key]
@@ -81,14 +117,16 @@ def member_labels(
 
 def _labels(column: Column, role: str) -> list[Label]:
     """Return the distinct values as integers if that loses nothing, and otherwise as text."""
-    marked = np.flatnonzero(column.gaps).tolist()
-    # Among words, NA may be a name; among numbers it is a gap.
-    among_words = bool(marked) and any(
-        to_number(value) is None and not is_missing(value) for value in column.values
-    )
-    for code in marked:
-        if column.values[code] in (None, ".") or not among_words:
+    for code in np.flatnonzero(column.gaps).tolist():
+        if not _is_a_name(column, code):
             raise column.error(code, f"names no {role}. Fill it in, or remove the row.")
+    numbers = column.numbers
+    if numbers is not None and (np.abs(numbers) < 1e15).all() and (numbers % 1 == 0).all():
+        spelled = str in column.kinds
+        if not spelled or (
+            not column.typed and _INTEGERS.fullmatch("\0".join([*column.values, ""]))
+        ):
+            return list(numbers.astype(np.int64).tolist())
     for code, value in enumerate(column.values):
         if isinstance(value, float) and abs(value) >= 2.0**53:
             raise column.error(
@@ -96,7 +134,7 @@ def _labels(column: Column, role: str) -> list[Label]:
                 f"is too long for a floating-point number, so two {role}s may have become one. "
                 "Store the column as text or integers.",
             )
-    texts = [as_text(column, code) for code in range(len(column.values))]
+    texts = _texts(column)
     declared_text = column.typed and any(isinstance(value, str) for value in column.values)
     if not declared_text and all(map(_INTEGER.fullmatch, texts)):
         return [int(text) for text in texts]
@@ -107,17 +145,47 @@ def _labels(column: Column, role: str) -> list[Label]:
     return list(texts)
 
 
+def _texts(column: Column) -> list[str]:
+    values = column.values
+    ordinary = column.kinds == {str} and max(map(len, values)) <= limits.MAX_LABEL
+    if ordinary and "".join(values).isascii():
+        return values
+    return [as_text(column, code) for code in range(len(values))]
+
+
+def _is_a_name(column: Column, code: int) -> bool:
+    """Tell NA for Namibia, among other codes of two letters, or the name Null, from a gap."""
+    value = column.values[code]
+    others = [other for other, gap in zip(column.values, column.gaps, strict=True) if not gap]
+    if not others or not all(isinstance(other, str) and other.isalpha() for other in others):
+        return False
+    counts = column.counts()
+    usual = np.median(counts)
+    if not usual / 2 < counts[code] < usual * 2:
+        return False
+    if value in ("NA", "Na", "na"):
+        return all(len(other) == 2 for other in others)
+    return value in ("Nan", "Null")
+
+
 def likeness(label: Label) -> Label:
     """Return one key for labels that differ only by a likely slip of the keyboard."""
     return label if isinstance(label, int) else re.sub(r"\.0*$", "", fold(label))
 
 
-def _natural_order(label: Label) -> tuple[str, Label]:
-    """Sort cow2 before cow10."""
-    return _DIGITS.sub(lambda digits: digits[0].zfill(24), str(label)), label
+def natural_order(labels: Collection[Any]) -> list[Any]:
+    """Sort texts so that cow2 comes before cow10."""
+    ordered = sorted(labels)
+    shapes = set("\0".join(ordered).translate(_ONE_DIGIT).split("\0"))
+    if len(shapes) == 1:
+        return ordered
+    return sorted(ordered, key=lambda text: _DIGITS.sub(lambda x: x[0].zfill(24), text))
 
 
 def _report_reformatted(column: Column, labels: list[Label], distinct: set[Label]) -> None:
+    joined = "\0".join(map(str, labels))
+    if ".0" not in joined and "E+" not in joined:
+        return
     for code, label in enumerate(map(str, labels)):
         if label.endswith(".0") and label[:-2] in distinct:
             problem = f"counts as another cluster than {label[:-2]!r}"
@@ -130,11 +198,11 @@ def _report_reformatted(column: Column, labels: list[Label], distinct: set[Label
         return
 
 
-def _too_many(column: Column, labels: list[Label], cluster: Column) -> DataError:
+def _too_many(column: Column, labels: list[Label], cluster: Column, most: int) -> DataError:
     distinct = list(dict.fromkeys(labels))
     return DataError(
         f"column {column.name!r} names {len(distinct):,} members ({listing(distinct, 4)}), and "
-        f"the limit is {limits.MAX_MEMBERS}. Are cluster= and member= swapped? Column "
+        f"the limit is {most:,}. Are cluster= and member= swapped? Column "
         f"{cluster.name!r} has {len(cluster.values):,} values. If members have no fixed roles, "
         "leave member= out."
     )

@@ -47,3 +47,12 @@ def check_bytes(size: int, source: str) -> None:
             f"{source} holds more than the limit of {MAX_BYTES / 2**30:g} GiB. Export only the "
             "columns that the analysis needs, or pass a frame to ClusteredData.from_long."
         )
+
+
+def check_cells(cells: int, source: str) -> None:
+    """Refuse a sheet whose content spans too large a rectangle."""
+    if cells > MAX_CELLS:
+        raise DataError(
+            f"{source} spans {cells:,} cells, past the limit of {MAX_CELLS:,}. Delete any stray "
+            "cell far from the table, or save the table as CSV."
+        )

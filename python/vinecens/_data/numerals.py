@@ -1,12 +1,10 @@
 """Reading cells as numbers, under either decimal mark."""
 
-import contextlib
-import datetime
-import itertools
 import math
 import numbers
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -22,13 +20,7 @@ _SWAP_MARKS = str.maketrans(",.", ".,")
 # A typeset minus, and the wide digits and marks of East Asian keyboards.
 _TO_ASCII = {0x2212: "-"} | {code + 0xFEE0: code for code in b"+,-.0123456789"}
 _SHAPE = str.maketrans("23456789", "11111111")
-_NUMERALS = re.compile(r"[0-9.e+\-\0]*", re.IGNORECASE)
-_DATE = re.compile(
-    r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}|\d{1,2} ?[A-Za-z]{3,9}\.? ?\d{2,4}$"
-    r"|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}"
-)
-_EPOCH = datetime.datetime(1970, 1, 1)
-_DAY = datetime.timedelta(days=1)
+_MANY_VALUES = 1000
 _SETTLE = 'Pass decimal="," if the comma is the decimal mark, or decimal="." if the point is.'
 
 
@@ -94,102 +86,36 @@ def decimal_mark(columns: Iterable[Column], given: str | None, *, semicolons: bo
 
 def _shapes(column: Column) -> list[tuple[str, int]]:
     """List each pattern of digits and marks once, with the first text that has it."""
-    texts = [value.replace("\0", "?") if isinstance(value, str) else "" for value in column.values]
-    shapes = "\0".join(texts).translate(_TO_ASCII | _SHAPE).split("\0")
-    first = dict(zip(reversed(shapes), range(len(shapes) - 1, -1, -1), strict=True))
+    if str not in column.kinds:
+        return []
+    texts = [value if type(value) is str else "" for value in column.values]
+    joined = "\0".join(texts)
+    if joined.count("\0") >= len(texts):
+        joined = "\0".join(text.replace("\0", "?") for text in texts)
+    shapes = joined.translate(_TO_ASCII | _SHAPE)
+    if len(texts) > _MANY_VALUES:  # noughts matter only at the start, as in 0.125
+        shapes = _inner_noughts_replaced(shapes)
+    listed = shapes.split("\0")
+    first = dict(zip(reversed(listed), range(len(listed) - 1, -1, -1), strict=True))
     return sorted(first.items(), key=lambda item: item[1])
 
 
-def times(column: Column, decimal: str, origin: Column | None = None) -> NDArray[np.float64]:
-    """Return a column of event times, NaN where missing, counted from `origin` if given."""
-    result, dated = _points(column, decimal, dates=origin is not None)
-    if origin is not None:
-        start, start_dated = _points(origin, decimal, dates=True)
-        given = ~np.isnan(result)
-        wrong = given & (~np.isfinite(start) | (dated != start_dated))
-        if wrong.any():
-            i = int(np.argmax(wrong))
-            raise DataError(
-                f"{origin.place(i)}: {origin.cell(i)} cannot be the origin of {column.cell(i)} "
-                f"in column {column.name!r}. Give two dates or two numbers."
-            )
-        result[given] -= start[given]
-    wrong = (result < 0) | np.isinf(result)
-    if wrong.any():
-        i = int(np.argmax(wrong))
-        cause = "before its origin" if origin is not None and result[i] < 0 else ""
-        raise bad_time(column.place(i), column.cell(i), result[i], cause)
-    return result + 0.0  # turns -0.0 into 0.0
+def _inner_noughts_replaced(shapes: str) -> str:
+    """Turn each 0 that follows a digit into 1, which leaves few patterns among many numbers."""
+    text = np.frombuffer(shapes.encode("utf-8", "surrogatepass"), np.uint8).copy()
+    digit = text | 1 == ord("1")
+    text[1:] |= digit[1:] & digit[:-1]
+    return text.tobytes().decode("utf-8", "surrogatepass")
 
 
-def bad_time(place: str, shown: str, time: float, cause: str = "") -> DataError:
-    """Return the error for a negative or infinite time."""
-    if time < 0:
-        return DataError(
-            f"{place}: the time {shown} is {cause or 'negative'}. Correct it, or leave it "
-            "empty (NaN) if the member is absent."
-        )
-    return DataError(
-        f"{place}: the time {shown} is infinite. For a member without an event, give the "
-        "time at which it was last seen, with status 0."
-    )
-
-
-def _points(
-    column: Column, decimal: str, *, dates: bool
-) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-    """Return the cells as numbers, with dates and durations in days, and which were dates."""
-    points = np.full(len(column.values), np.nan)
-    dated = np.zeros(len(column.values), dtype=bool)
-    plain = _plain_numbers(list(itertools.compress(column.values, ~column.gaps)), decimal)
-    if plain is not None:
-        points[~column.gaps] = plain
-        return points[column.codes], dated[column.codes]
-    for code, value in enumerate(column.values):
-        number = None if isinstance(value, bool) else to_number(value, decimal)
-        if number is not None:
-            points[code] = number
-        elif isinstance(value, datetime.timedelta):
-            points[code] = value / _DAY
-        elif isinstance(value, datetime.date) or (isinstance(value, str) and _DATE.match(value)):
-            if not dates:
-                raise column.error(
-                    code,
-                    "is a date, where a duration belongs. Pass origin= with the column of "
-                    "start dates to count the days from them, or supply durations.",
-                )
-            points[code], dated[code] = _days(column, code), True
-        elif not column.gaps[code]:
-            raise column.error(
-                code,
-                f"is not a number with the decimal mark {decimal!r}. Correct it, or leave it "
-                "empty if the member is absent.",
-            )
-    return points[column.codes], dated[column.codes]
-
-
-def _plain_numbers(values: list[Any], decimal: str) -> list[float] | None:
-    """Convert all values at once, unless any needs the closer look of `to_number`."""
-    kinds = set(map(type, values))
-    if kinds == {str}:
-        text = "\0".join(values)
-        text = text.translate(_SWAP_MARKS) if decimal == "," else text
-        if not _NUMERALS.fullmatch(text) or text.count("\0") >= len(values):
-            return None
-        values = text.split("\0")
-    elif not kinds <= {int, float}:
+def plain_numbers(column: Column, decimal: str) -> NDArray[np.float64] | None:
+    """Convert all distinct values at once, unless any needs the closer look of `to_number`."""
+    if column.numbers is not None and (decimal == "." or str not in column.kinds):
+        return column.numbers
+    if column.kinds != {str}:
         return None
-    with contextlib.suppress(ValueError, OverflowError):
-        return list(map(float, values))
-    return None
-
-
-def _days(column: Column, code: int) -> float:
-    value = column.values[code]
-    try:
-        moment = datetime.datetime.fromisoformat(str(value))
-    except ValueError:
-        raise column.error(
-            code, "is a date whose day and month could be misread. Write it as YYYY-MM-DD."
-        ) from None
-    return (moment - _EPOCH.replace(tzinfo=moment.tzinfo and datetime.UTC)) / _DAY
+    pairs = zip(column.values, column.gaps.tolist(), strict=True)
+    texts = [None if gap else value for value, gap in pairs]
+    if decimal == ",":
+        texts = [text and text.translate(_SWAP_MARKS) for text in texts]
+    return replace(column, values=texts).numbers

@@ -7,49 +7,61 @@ from typing import IO, Any, Literal
 from vinecens._base import DataError
 from vinecens._data.clustered import ClusteredData
 from vinecens._data.files import file_table
-from vinecens._data.layouts import Long, Wide, is_list
+from vinecens._data.long import Long
+from vinecens._data.names import is_list
+from vinecens._data.wide import Wide
 
 
 def read(
     path: str | os.PathLike[str] | IO[Any],
     *,
-    time: str | Sequence[str],
-    event: str | Sequence[str],
+    time: str | Sequence[str] | None = None,
+    event: str | Sequence[str] | None = None,
+    left: str | Sequence[str] | None = None,
+    right: str | Sequence[str] | None = None,
+    entry: str | Sequence[str] | None = None,
+    gaps: bool = False,
     cluster: str | None = None,
     member: str | None = None,
     members: Sequence[str | int] | None = None,
     covariates: Sequence[str] | Mapping[str, str | Sequence[str]] = (),
+    missing: Literal["error", "drop"] = "error",
     event_value: Any = None,
-    origin: str | None = None,
+    origin: str | Sequence[str] | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     decimal: Literal[".", ","] | None = None,
     similar_members: Literal["merge", "distinct"] | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> ClusteredData:
-    """Read clustered event times from a CSV, TSV, xlsx, Parquet, Stata, SAS or SPSS file.
+    """Read clustered event times from a text file, a workbook, or a file of R, Stata, SAS or SPSS.
 
-    The format, encoding, separator, decimal mark and header row are found from the content.
-    Where that is ambiguous, the error names the option that settles it.
+    Parquet and Feather are read too. The format, encoding, separator, decimal mark and header
+    row are found from the content. Where that is ambiguous, the error names the option that
+    settles it.
 
     Parameters
     ----------
     path : str, path-like or open file
-        The file, which may be gzipped, or ``"-"`` for standard input.
+        The file, which may be compressed, or ``"-"`` for standard input.
     time, event : str or sequence of str
         One column each if the file has a row per member (long), or a list of columns each if
         it has a row per cluster (wide).
+    left, right : str or sequence of str, optional
+        In place of `time`, for events that lie in ``(left, right]``.
     cluster : str, optional
         The column of cluster ids. A long file needs it.
     member, similar_members : optional
         For a long file; see `ClusteredData.from_long`.
     members : sequence of str or int, optional
         For a wide file; see `ClusteredData.from_wide`.
-    covariates, event_value, origin, decimal : optional
+    entry, gaps, covariates, missing, event_value, origin, date_order, decimal : optional
         As in those two methods.
     encoding : str, optional
         The encoding of a text file, if it is neither Unicode nor western European.
     sheet : str or int, optional
-        A workbook's sheet, by name or position from 0, if several have the columns.
+        A workbook's sheet or an R file's data frame, by name or position from 0, if several
+        have the columns.
 
     Returns
     -------
@@ -71,10 +83,23 @@ def read(
     >>> read(file, cluster="id", member="eye", time="months", event="blind").time
     array([[46.2, 31.3]])
     """
-    shared: dict[str, Any] = {"time": time, "event": event, "cluster": cluster, "origin": origin}
-    shared |= {"covariates": covariates, "event_value": event_value, "decimal": decimal}
+    shared: dict[str, Any] = {
+        "time": time,
+        "event": event,
+        "left": left,
+        "right": right,
+        "entry": entry,
+        "gaps": gaps,
+        "cluster": cluster,
+        "covariates": covariates,
+        "missing": missing,
+        "event_value": event_value,
+        "origin": origin,
+        "decimal": decimal,
+        "date_order": date_order,
+    }
     layout: Long | Wide
-    if is_list(time):
+    if is_list(left if time is None else time):
         if member is not None or similar_members is not None:
             raise DataError(
                 "member= and similar_members= are for a file with one row per member. With "
@@ -89,4 +114,4 @@ def read(
             )
         layout = Long(member=member, similar_members=similar_members, **shared)
     table = file_table(path, layout.wanted(), encoding=encoding, sheet=sheet)
-    return ClusteredData._trusted(*layout.arrange(table))
+    return ClusteredData._assembled(layout.arrange(table))

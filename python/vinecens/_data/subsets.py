@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vinecens._base import DataError, Indices, Roster, Times
-from vinecens._data.layouts import names
+from vinecens._data.names import names
 from vinecens._data.table import listing
 
 

@@ -3,9 +3,10 @@
 import difflib
 import functools
 import itertools
+import string
 import unicodedata
 from array import array
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -17,7 +18,15 @@ from vinecens._base import DataError
 
 # What exports leave around a value: spaces, NULs, end-of-file marks, zero-width characters.
 _PADDING = " \t\r\n\x00\x1a\u00a0\u200b\u202f\u3000\ufeff"
-_MISSING = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null"})
+# How R, Excel, SPSS, Python and databases write no value, and the codes of Stata and SAS.
+_MISSING = frozenset(
+    {"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null", "#null!", "$null$", "sysmis", "\\n"}
+    | {"(null)", "<null>", "[null]"}
+    | {f".{letter}" for letter in string.ascii_lowercase + "_"}
+)
+# No value where a number belongs, though they may well name a category.
+_NO_NUMBER = frozenset({"none", "missing", "nat"})
+_NUMERALS = b"0123456789.eE+-"
 
 
 @dataclass(frozen=True)
@@ -33,13 +42,64 @@ class Column:
     typed: bool = True
     """Whether the source tells text from numbers, as a frame does and a CSV file does not."""
     categorical: bool = False
-    stored: Mapping[str, Any] | None = None
-    """For the value labels of Stata or SPSS, the number that each one stands for."""
+    categories: tuple[Any, ...] | None = None
+    """The values of a categorical column, if it gives them an order of its own."""
+    title: str = ""
+    """The description that Stata, SAS or SPSS keep beside the name."""
+    labels: Mapping[Any, str] | None = None
+    """Their value labels."""
+    censored: NDArray[np.bool_] | None = None
+    """For times that carry their status, as ``30+`` does: which values are censored."""
+
+    @functools.cached_property
+    def kinds(self) -> set[type]:
+        """The types of the values that are not empty."""
+        return set(map(type, self.values)) - {type(None)}
+
+    @functools.cached_property
+    def numbers(self) -> NDArray[np.float64] | None:
+        """All values at once as floats, if each is empty or a plain number with a decimal point."""
+        if self.kinds == {str}:
+            text = "".join(filter(None, self.values))
+            if not text.isascii() or text.encode().translate(None, _NUMERALS):
+                return None
+        elif not self.kinds <= {int, float}:
+            return None
+        try:
+            return np.array(self.values, dtype=float)
+        except (ValueError, OverflowError):
+            return None
 
     @functools.cached_property
     def gaps(self) -> NDArray[np.bool_]:
         """Which distinct values are empty or a marker such as NA."""
+        if self.numbers is not None:
+            return np.isnan(self.numbers)
         return np.fromiter(map(is_missing, self.values), bool, len(self.values))
+
+    def counts(self) -> NDArray[np.intp]:
+        """Count the cells of each distinct value."""
+        return np.bincount(self.codes, minlength=len(self.values))
+
+    def shown(self, *, numbered: bool = False) -> Self:
+        """Give the column by its value labels.
+
+        Where two values have one label they must stay two: all keep their numbers, or if
+        `numbered`, those two get theirs after the label.
+        """
+        labels = {value: text.strip() for value, text in (self.labels or {}).items()}
+        if not labels:
+            return self
+        shown = {value: labels.get(value) or value for value in self.values}
+        uses = Counter(shown.values())
+        if len(uses) < len(shown) and not numbered:
+            return self
+        for value, label in shown.items():
+            if uses[label] > 1:
+                shown[value] = f"{label} ({str(value).removesuffix('.0')})"
+        complete = all(value is None or labels.get(value) for value in shown)
+        values = [shown[value] for value in self.values]
+        return replace(self, values=values, categorical=complete, labels=None)
 
     def place(self, position: int) -> str:
         """Name a cell in a message."""
@@ -65,10 +125,19 @@ class Column:
         """Return some of the rows, which keep their names."""
         if keep.all():
             return self
-        positions = np.flatnonzero(keep)
-        used, codes = np.unique(self.codes[positions], return_inverse=True)
-        values = [self.values[code] for code in used]
-        return replace(self, values=values, codes=codes, row=lambda i: self.row(positions[i]))
+        return self.at(np.flatnonzero(keep))
+
+    def at(self, positions: NDArray[np.intp]) -> Self:
+        """Return the cells at these positions, with only the values that they hold."""
+        codes = self.codes[positions]
+        used = np.bincount(codes, minlength=len(self.values)) > 0
+        return replace(
+            self,
+            values=list(itertools.compress(self.values, used.tolist())),
+            codes=(np.cumsum(used) - 1)[codes],
+            row=lambda i: self.row(positions[i]),
+            censored=None if self.censored is None else self.censored[used],
+        )
 
 
 @dataclass(frozen=True)
@@ -78,6 +147,22 @@ class Table:
     columns: dict[Any, Column]
     semicolons: bool = False
     """Semicolons suggest a locale in which a point separates thousands."""
+    leading: Callable[[], Column | None] = lambda: None
+    """Gives the source's first column, asked for or not: there a row of totals is called so."""
+    hides_errors: bool = False
+    """Whether a cell with an error, such as #DIV/0!, arrives empty."""
+
+    def take(self, keep: NDArray[np.bool_]) -> Self:
+        """Return some of the rows."""
+        if keep.all():
+            return self
+
+        def leading() -> Column | None:
+            column = self.leading()
+            return None if column is None else column.take(keep)
+
+        columns = {name: column.take(keep) for name, column in self.columns.items()}
+        return replace(self, columns=columns, leading=leading)
 
 
 class ColumnBuilder:
@@ -102,17 +187,17 @@ class ColumnBuilder:
         self, row: Callable[[int], str], *, typed: bool = True, categorical: bool = False
     ) -> Column:
         """Return the column."""
-        values = [_plain(value) for value in self._index]
+        values = [plain(value) for value in self._index]
         codes = np.array(self._codes, dtype=np.intp)
         return Column(self._name, values, codes, row, typed, categorical)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Strip text, and turn every library's null into None."""
     if isinstance(value, str):
         return value.strip(_PADDING) or None
     if isinstance(value, bytes):
-        return _plain(value.decode("utf-8", "backslashreplace"))
+        return plain(value.decode("utf-8", "backslashreplace"))
     if isinstance(value, np.generic) and value.dtype.kind not in "mM":
         value = value.item()
     try:
@@ -126,9 +211,14 @@ def is_missing(value: Any) -> bool:
     return value is None or (isinstance(value, str) and value.lower() in _MISSING)
 
 
+def is_no_number(value: Any) -> bool:
+    """Tell whether a value stands for no value in a column of numbers."""
+    return is_missing(value) or (isinstance(value, str) and value.lower() in _NO_NUMBER)
+
+
 def is_blank(cells: Iterable[Any]) -> bool:
     """Tell whether a raw row holds nothing at all."""
-    return all(_plain(cell) is None for cell in cells)
+    return all(plain(cell) is None for cell in cells)
 
 
 def all_filled(cells: Iterable[Any]) -> bool:
@@ -187,3 +277,23 @@ def locate(header: Sequence[Any], wanted: Sequence[Any], source: str) -> list[in
             )
         positions.append(found[0])
     return positions
+
+
+def present(header: Sequence[str], wanted: Sequence[Any], source: str) -> list[str]:
+    """Return the wanted columns by the names that the source gives them."""
+    return list(dict.fromkeys(header[i] for i in locate(header, wanted, source)))
+
+
+def chosen(titles: list[str], sheet: str | int | None, source: str) -> list[str]:
+    """Return the sheets or data frames that a ``sheet=`` option leaves to choose from."""
+    if sheet is None:
+        return titles
+    if isinstance(sheet, int):
+        found = titles[sheet : sheet + 1]
+    else:
+        found = [title for title in titles if fold(title) == fold(sheet)]
+    if not found:
+        raise DataError(
+            f"{source} has no sheet {sheet!r}. Pass sheet= with one of {listing(titles, 30)}."
+        )
+    return found
