@@ -16,6 +16,8 @@ _MONTHS = "january february march april may june july august september october n
 _EPOCH = datetime.datetime(1970, 1, 1)
 _DAY = datetime.timedelta(days=1)
 _CENTURY_TURN = 69  # a year of two digits lies from 1969 to 2068, as in POSIX
+_EARLIEST = 1800_00_00  # and latest, of the numbers that may be YYYYMMDD
+_LATEST = 2200_00_00
 _CLOCK = (
     r"(?:(?:[T:]|,? +)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
     r" ?(?P<half>[AP]M)?)?"
@@ -112,12 +114,12 @@ def _iso(day: Any) -> str:
 def compact_days(column: Column, numbers: Any) -> Any:
     """Read numbers as YYYYMMDD, with or without HHMM or HHMMSS, if most are such dates."""
     known = np.isfinite(numbers)
-    if not known.any():
+    if not (numbers > _EARLIEST).any():
         return None
     for scale in (1, 10**4, 10**6):
         with np.errstate(invalid="ignore"):
             date, clock = np.divmod(numbers, scale)
-            likely = (date > 18000000) & (date < 22000000) & (numbers % 1 == 0)
+            likely = (date > _EARLIEST) & (date < _LATEST) & (numbers % 1 == 0)
         if likely.sum() <= known.sum() / 2:
             continue
         year, month, day = (np.where(likely, x, 1).astype(int) for x in _fields(date))

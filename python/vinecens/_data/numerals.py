@@ -88,6 +88,11 @@ def _shapes(column: Column) -> list[tuple[str, int]]:
     """List each pattern of digits and marks once, with the first text that has it."""
     if str not in column.kinds:
         return []
+    if len(column.values) > _MANY_VALUES and column.numbers is not None:
+        # These are plain numbers. Once one proves the decimal point, the rest add nothing.
+        first_shapes = _shapes(replace(column, values=column.values[:_MANY_VALUES]))
+        if any(shape and to_number(shape, ",") is None for shape, _ in first_shapes):
+            return first_shapes
     texts = [value if type(value) is str else "" for value in column.values]
     joined = "\0".join(texts)
     if joined.count("\0") >= len(texts):

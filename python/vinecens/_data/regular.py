@@ -21,6 +21,7 @@ Bytes = NDArray[np.uint8]
 _LARGE_FILE = 1 << 17  # bytes; below this, importing pandas would cost more than it saves
 _BLOCK = 1 << 20  # bytes; the work on a block stays in the cache
 _WIDEST_CELL = 64  # bytes; all cells of a column take the room of its widest
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # odd, so that a product with it loses no bits
 _FEED, _RETURN, _QUOTE, _HASH, _SPACE = b'\n\r"# '
 
 
@@ -116,15 +117,18 @@ def _distinct(cells: NDArray[np.bytes_]) -> tuple[list[Any], Indices]:
     import pandas as pd
 
     words = cells.view(np.uint64).reshape(len(cells), -1)
-    codes, found = pd.factorize(words[:, 0])
+    keys = words[:, 0]
     for word in words.T[1:]:
-        if len(found) == len(cells):
-            break
-        more, found = pd.factorize(word)
-        codes, found = pd.factorize(codes * len(found) + more)
-    first = np.empty(len(found), dtype=np.intp)
-    first[codes] = np.arange(len(cells))
-    return _decoded(cells[first]), codes
+        keys = (keys ^ keys >> np.uint64(29)) * _MIXER + word
+    codes, found = pd.factorize(keys)
+    if len(found) == len(cells):
+        return _decoded(cells), codes
+    example = np.empty(len(found), dtype=np.intp)
+    example[codes] = np.arange(len(cells))
+    if words.shape[1] > 1 and (words[example[codes]] != words).any():  # two texts share a key
+        codes, found = pd.factorize(cells)
+        return _decoded(found), codes
+    return _decoded(cells[example]), codes
 
 
 def _decoded(cells: NDArray[np.bytes_]) -> list[Any]:
