@@ -16,7 +16,15 @@ from vinecens._data import ClusteredData, read
 from vinecens._fit import Fit, fit, fit_copula
 from vinecens._inference import HypothesisTest
 from vinecens._inference.bootstrap_result import Bootstrap
-from vinecens._models import Likelihood, PairCopula, Vine, __version__
+from vinecens._models import (
+    Exchangeable,
+    Likelihood,
+    Nested,
+    OneFactor,
+    PairCopula,
+    Vine,
+    __version__,
+)
 from vinecens._selection import Ranking, compare, cvines, dvines, select
 from vinecens._storage import load
 from vinecens._study import Scenario, Study, censoring_scale, read_study, run_study
@@ -28,10 +36,13 @@ __all__ = [
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
+    "Exchangeable",
     "Fit",
     "HypothesisTest",
     "Likelihood",
     "ModelError",
+    "Nested",
+    "OneFactor",
     "PairCopula",
     "Ranking",
     "Scenario",

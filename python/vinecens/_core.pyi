@@ -17,6 +17,7 @@ _Control: TypeAlias = tuple[int, Callable[[], object] | None]
 
 __all__ = [
     "MAX_MEMBERS",
+    "Latent",
     "Likelihood",
     "Pair",
     "Vine",
@@ -34,6 +35,25 @@ def kernel_times() -> dict[str, float]:
 
 def families() -> list[tuple[str, bool, list[tuple[str, float, float]]]]:
     """List name, whether the parameter's sign reflects it, and each (parameter, fit bounds)."""
+
+@final
+class Latent:
+    @staticmethod
+    def exchangeable(family: str) -> Latent: ...
+    @staticmethod
+    def nested(family: str, groups: Sequence[int]) -> Latent: ...
+    @staticmethod
+    def one_factor(pair: Pair) -> Latent: ...
+    def check(self, params: Sequence[float]) -> None: ...
+    def terms(
+        self,
+        observations: tuple[NDArray[np.uintp], NDArray[np.uintp], _Floats, _Flags, _Floats | None],
+        params: _Floats,
+        derivatives: bool,
+        rtol: float | None,
+        control: _Control,
+    ) -> dict[str, Any]:
+        """Take ``starts, member, u, event, lower``; give ``met`` and flat arrays by name."""
 
 @final
 class Pair:

@@ -27,6 +27,7 @@ mod control;
 mod error;
 mod estimate;
 mod factor;
+mod latent;
 mod likelihood;
 mod linalg;
 mod observations;

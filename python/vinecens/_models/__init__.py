@@ -1,7 +1,9 @@
 """Dependence models and their likelihood: the only importers of the compiled engine."""
 
 from vinecens._core import __version__, simd_level
+from vinecens._models.archimedean import EXCHANGEABLE_FAMILIES, Exchangeable, Nested
 from vinecens._models.arguments import grids
+from vinecens._models.factor import OneFactor
 from vinecens._models.likelihood import Likelihood
 from vinecens._models.links import Link
 from vinecens._models.pair import FAMILIES, PairCopula, placeholders, transposed, with_params
@@ -23,17 +25,21 @@ from vinecens._models.structure import Edge, Layout
 from vinecens._models.vine import Vine, layout_of, require_vine, vine_from
 
 __all__ = [
+    "EXCHANGEABLE_FAMILIES",
     "FAMILIES",
     "FAR_OFF",
     "Component",
     "DependenceModel",
     "Derivatives",
     "Edge",
+    "Exchangeable",
     "Label",
     "Layout",
     "Likelihood",
     "Link",
     "Maximum",
+    "Nested",
+    "OneFactor",
     "PairCopula",
     "Parameter",
     "Sensitivity",

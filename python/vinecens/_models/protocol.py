@@ -74,6 +74,8 @@ class Parameter(NamedTuple):
         The model can be evaluated at both.
     floor : int, optional
         The position of an earlier parameter that this one may not fall below.
+    scale : Link, optional
+        The link, where it is not the one that the bounds suggest.
     """
 
     name: str
@@ -81,11 +83,12 @@ class Parameter(NamedTuple):
     lower: float
     upper: float
     floor: int | None = None
+    scale: Link | None = None
 
     @property
     def link(self) -> Link:
         """The scale on which covariates act."""
-        return link_for(self.lower, self.upper)
+        return self.scale or link_for(self.lower, self.upper)
 
 
 class Derivatives(Enum):

@@ -173,8 +173,8 @@ def matched(layout: Layout, members: Sequence[Label]) -> Layout:
     return Layout(tuple(members), slots, layout.pairs)
 
 
-def locate(own: Sequence[Label], members: Sequence[Label]) -> list[int]:
-    """Find a vine's labels among the members: by name if all are names, else by position."""
+def locate(own: Sequence[Label], members: Sequence[Label], model: str = "vine") -> list[int]:
+    """Find a model's labels among the members: by name if all are names, else by position."""
     # A file's "3" is read as the number 3, so a name also matches by its text.
     names: dict[Label, int] = {str(member): j for j, member in enumerate(members)}
     names |= {member: j for j, member in enumerate(members)}
@@ -185,13 +185,14 @@ def locate(own: Sequence[Label], members: Sequence[Label]) -> list[int]:
         at = list(map(int, own))
     else:
         raise ModelError(
-            f"the vine has the member {unknown[0]!r}, but the data's members are {list(members)}. "
-            f"Use those names throughout, or the positions 0 to {len(members) - 1}."
+            f"the {model} has the member {unknown[0]!r}, but the data's members are "
+            f"{list(members)}. Use those names throughout, or the positions "
+            f"0 to {len(members) - 1}."
         )
     if sorted(at) != list(range(len(members))):
         raise ModelError(
-            f"the vine has the members {list(own)}, but the data have {list(members)}. "
-            "Put each member in the vine once, or leave the others out of the data."
+            f"the {model} has the members {list(own)}, but the data have {list(members)}. "
+            f"Put each member in the {model} once, or leave the others out of the data."
         )
     return at
 
@@ -200,7 +201,7 @@ def labels(value: Any, name: str) -> tuple[Label, ...]:
     """Give two or more distinct members."""
     if isinstance(value, Set | Mapping) and not isinstance(value, type({}.keys())):
         raise ModelError(f"{name} is {brief(value)}, which has no order. Give a list of members.")
-    found = tuple(map(_label, listed(value, name, MAX_MEMBERS)))
+    found = tuple(map(label, listed(value, name, MAX_MEMBERS)))
     if len(found) < 2:
         raise ModelError(f"{name} is {list(found)}, but a vine joins at least 2 members.")
     if len(set(found)) < len(found):
@@ -227,7 +228,8 @@ def _is_pair(value: Any) -> bool:
     return isinstance(value, str) or not isinstance(value, Iterable)
 
 
-def _label(value: Any) -> Label:
+def label(value: Any) -> Label:
+    """Give a member's name or position."""
     if isinstance(value, str):
         return str(value)
     whole = isinstance(value, int | Integral) or (isinstance(value, float) and value.is_integer())
@@ -261,5 +263,5 @@ def _edge(entry: Any) -> Edge:
         given = sorted(given, key=str)
     elif isinstance(given, str) or not isinstance(given, Iterable):
         given = () if given in ("", None) else (given,)
-    condition = tuple(map(_label, listed(given, "given", MAX_MEMBERS)))
-    return Edge(_label(a), _label(b), condition, as_pair(pair))
+    condition = tuple(map(label, listed(given, "given", MAX_MEMBERS)))
+    return Edge(label(a), label(b), condition, as_pair(pair))

@@ -15,6 +15,9 @@ SCHEMAS: dict[str, str] = {
     #
     # Dependence models
     "vine": "members edges",
+    "exchangeable": "family params",
+    "nested": "family groups params members",
+    "one-factor": "pair params",
     #
     # Margins as the user asks for them
     "kaplan-meier": "strata pooled",

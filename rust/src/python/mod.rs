@@ -1,6 +1,7 @@
 //! The extension module `vinecens._core`. It converts, releases the GIL and holds no mathematics.
 
 mod bridge;
+mod latent;
 mod pair;
 mod vine;
 
@@ -12,6 +13,8 @@ mod _core {
 
     use pyo3::prelude::*;
 
+    #[pymodule_export]
+    use super::latent::Latent;
     #[pymodule_export]
     use super::pair::{Pair, families};
     #[pymodule_export]
