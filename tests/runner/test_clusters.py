@@ -1,5 +1,6 @@
 """Other processes give the numbers of this one."""
 
+import functools
 import logging
 import multiprocessing
 import socket
@@ -11,7 +12,7 @@ import numpy as np
 import pytest
 import vinecens as vc
 from scipy import stats
-from vinecens._runner import connect
+from vinecens._runner import cluster, connect, run_tasks
 
 VINE = vc.Vine.dvine(["a", "b", "c"], [vc.PairCopula("clayton", 2), vc.PairCopula("frank", 2)])
 SCENARIO = vc.Scenario(VINE, stats.weibull_min(2), n=100, censoring=stats.expon(scale=2))
@@ -60,10 +61,10 @@ def test_a_dask_cluster_gives_the_same_numbers_although_a_worker_is_killed(tmp_p
             # Dask serves health checks even without a dashboard; keep those on loopback too.
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             silence_logs=logging.CRITICAL,
-        ) as cluster,
-        connect(cluster.scheduler_address) as client,
+        ) as local,
+        connect(local.scheduler_address) as client,
     ):
-        victim = psutil.Process(cluster.workers[0].pid)
+        victim = psutil.Process(local.workers[0].pid)
         killer = threading.Thread(target=kill_mid_run, args=[victim])
         killer.start()
         estimates = study(replications, executor=client, checkpoint=checkpoint)
@@ -80,3 +81,75 @@ def test_a_scheduler_that_does_not_answer_is_explained():
         client = connect(f"tcp://127.0.0.1:{reserved.getsockname()[1]}", timeout=0.2)
         with pytest.raises(vc.ModelError, match="No Dask scheduler answers"):
             client.__enter__()
+
+
+@pytest.fixture
+def client(tmp_path):
+    """A client of a cluster within this process, on the loopback address."""
+    import dask
+    from distributed import Client, LocalCluster
+
+    options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        dask.config.set({"temporary-directory": str(tmp_path)}),
+        LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            processes=False,
+            protocol="tcp://",
+            scheduler_port=0,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs=options,
+            silence_logs=logging.CRITICAL,
+        ) as local,
+        Client(local, set_as_default=False, timeout=1) as client,
+    ):
+        yield client
+
+
+def test_the_data_go_to_the_cluster_once(client):
+    data, sent = np.ones(1000), []
+
+    class Task:
+        def __reduce__(self):
+            sent.append(1)
+            return functools.partial, (lambda data, index, rng: data.sum() + index, data)
+
+    run_tasks(Task(), 1, executor=client, description="")
+    for_one_task = len(sent)  # Dask tries pickle, and then cloudpickle
+    outcomes = run_tasks(Task(), 30, executor=client, description="")
+    assert list(outcomes) == list(range(1000, 1030))
+    assert len(sent) == 2 * for_one_task
+
+
+def test_another_version_on_a_worker_is_explained(client, monkeypatch):
+    remote = cluster._remote
+    monkeypatch.setattr(cluster, "_remote", lambda version: remote("0.0.1"))
+    with pytest.raises(vc.ModelError, match=r"worker has vinecens .* version 0\.0\.1"):
+        study(4, executor=client)
+
+
+def test_a_cluster_without_workers_is_reported_once_and_waited_for(client, monkeypatch):
+    client.cluster.scale(0)
+    while client.nthreads():
+        time.sleep(0.01)
+    monkeypatch.setattr(cluster, "_PATIENCE_SECONDS", 0)
+    messages = []
+
+    def start_one(message, category):
+        messages.append(message)
+        client.cluster.scale(1)
+
+    monkeypatch.setattr(cluster, "warn", start_one)
+    np.testing.assert_array_equal(study(4, executor=client), study(4))
+    assert len(messages) == 1
+    assert "no workers" in messages[0]
+
+
+def test_a_lost_scheduler_is_explained(client):
+    closing = threading.Timer(0.3, client.cluster.close)
+    closing.start()
+    with pytest.raises(vc.ModelError, match="scheduler was lost"):
+        study(100_000, executor=client)
+    closing.join()

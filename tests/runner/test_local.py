@@ -1,5 +1,6 @@
 """Threads hand long runs over to worker processes."""
 
+import pickle
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import pytest
 import vinecens as vc
 from scipy import stats
 from vinecens._runner import local
+from vinecens._runner.batch import Batch
 
 VINE = vc.Vine.dvine([0, 1], vc.PairCopula("clayton", 2))
 SCENARIO = vc.Scenario(VINE, stats.expon(), n=40, censoring=stats.expon(scale=3))
@@ -48,6 +50,26 @@ def test_workers_give_the_same_numbers_and_end_with_the_run(workers):
     (worker,) = workers
     assert worker.batches > 0
     assert worker.process.poll() is not None
+
+
+def test_no_more_processes_start_than_there_are_cores(workers, monkeypatch):
+    monkeypatch.setattr(local, "available_cores", lambda: 2)
+    np.testing.assert_array_equal(estimates(threads=8), estimates(threads=1))
+    assert len(workers) == 1
+
+
+def test_a_worker_ends_in_the_middle_of_a_task_when_its_parent_goes():
+    class Endless:
+        def __reduce__(self):
+            return eval, ("lambda index, rng: __import__('time').sleep(600)",)
+
+    worker = local._Worker(pickle.dumps(sys.path) + pickle.dumps(Batch(Endless(), 0, [], "")))
+    try:
+        worker.process.stdin.write(worker._unsent + pickle.dumps([0]))
+        worker.process.stdin.close()  # all that the end of the parent does, whatever ends it
+        assert worker.process.wait(timeout=60) == 0
+    finally:
+        worker.close()
 
 
 def test_the_work_of_a_dead_worker_is_taken_back(workers):

@@ -180,3 +180,37 @@ def test_a_fingerprint_of_a_users_object_is_alike_in_another_process():
     exec(script, here)
     there = subprocess.check_output([sys.executable, "-c", script + "; print(found)"], text=True)
     assert there.strip() == here["found"]
+
+
+def test_sizes_are_checked_before_anything_is_unpacked(monkeypatch):
+    content = dumps(np.zeros(10**5))
+    monkeypatch.setattr("vinecens._storage.archive.MAX_UNPACKED", 10**5)
+    monkeypatch.setattr(zipfile.ZipFile, "open", pytest.fail)
+    with pytest.raises(vc.DataError, match="past the limit"):
+        loads(content)
+    with pytest.raises(vc.ModelError, match="past the limit"):
+        dumps(np.zeros(10**5))
+
+
+def test_a_lack_of_memory_is_no_damage(monkeypatch):
+    def exhausted(*_, **__):
+        raise MemoryError
+
+    content = dumps(np.zeros(3))
+    monkeypatch.setattr(np.lib.format, "read_array", exhausted)
+    with pytest.raises(MemoryError):
+        loads(content)
+
+
+def test_an_array_that_claims_more_than_it_holds_is_damage():
+    buffer = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(dumps(np.zeros(3)))) as old,
+        zipfile.ZipFile(buffer, "w") as new,
+    ):
+        for name in old.namelist():
+            new.writestr(
+                name, old.read(name).replace(b"(3,), }" + b" " * 15, b"(3" + b"0" * 15 + b",), }")
+            )
+    with pytest.raises(vc.DataError, match="cut short"):
+        loads(buffer.getvalue())

@@ -13,7 +13,7 @@ from vinecens._data.numerals import to_number
 from vinecens._data.table import Column, Table, fold, is_missing, is_no_number
 
 COMMENT = "a comment, since it begins with #. If it holds data, remove that sign"
-_HEADING = "a second header row, with words where the times belong"
+_HEADING = "a second header row, of words and no times"
 _SUMMARY = "a summary of the other rows. If it is a cluster, give it another id"
 
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
@@ -32,7 +32,7 @@ def without_strays(table: Table, times: Sequence[Any], cluster: Any) -> Table:
     """Leave out the rows that are empty or hold no data. `times` and `cluster` name columns."""
     if cluster is not None:  # without ids, a row's position links it to the user's table
         table = table.take(~np.all([x.missing() for x in table.columns.values()], axis=0))
-    table = _without(table, _headings(table, times), _HEADING)
+    table = _without(table, _headings(table, times, cluster), _HEADING)
     if cluster is not None:
         table = _without(table, comments(table.columns[cluster], asked=True), COMMENT)
     names = table.leading() if cluster is None else table.columns[cluster]
@@ -80,12 +80,13 @@ def comments(column: Column, *, asked: bool) -> Flags:
     return rows if rows.sum() < len(rows) / 2 else np.zeros_like(rows)
 
 
-def _headings(table: Table, times: Sequence[Any]) -> Flags:
+def _headings(table: Table, times: Sequence[Any], cluster: Any) -> Flags:
     """Find the first rows if they hold nothing but words that no other row has."""
     found = np.zeros(len(table.columns[times[0]].codes), dtype=bool)
     for row in range(min(_MOST_HEADINGS, len(found) - 1)):
         cells = {name: x.values[x.codes[row]] for name, x in table.columns.items()}
-        if not all(_is_word(cells[name]) for name in times):
+        units = cluster is not None and is_missing(cells[cluster])  # they may skip the times
+        if not units and not all(_is_word(cells[name]) for name in times):
             break
         for name, column in table.columns.items():
             unique = column.counts()[column.codes[row]] == 1

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import math
 import os
 import zipfile
 from collections.abc import Iterator
@@ -12,13 +13,16 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from vinecens._base import DataError
+from vinecens._base import DataError, ModelError
 from vinecens._storage.atomic import atomic_write
 from vinecens._storage.codec import Decoder, Encoder, Storable
 from vinecens._storage.schemas import VERSION
 
 FORMAT = "vinecens"
 _MANIFEST = "manifest.json"
+# Bytes once unpacked. A fit to the largest data that can be read holds about 1.5 GiB.
+MAX_UNPACKED = 4 * 2**30
+MAX_MANIFEST = 2**29
 
 
 class Savable(Storable):
@@ -64,7 +68,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     Raises
     ------
     DataError
-        If the file is damaged, is of another kind, or comes from a newer vinecens.
+        If the file is damaged, is of another kind, comes from a newer vinecens, or would unpack
+        to more than 4 GiB.
     """
     with open(Path(path).expanduser(), "rb") as stream:
         return _unpack(stream, os.fspath(path))
@@ -77,6 +82,8 @@ def dumps(value: Any) -> bytes:
     manifest = {"format": FORMAT, "version": VERSION, "root": root, "objects": encoder.objects}
     entries = {_MANIFEST: json.dumps(manifest, allow_nan=False).encode()}
     entries |= {f"arrays/{name}.npy": content for name, content in encoder.arrays.items()}
+    if excess := _excess({name: len(content) for name, content in entries.items()}):
+        raise ModelError(f"this result {excess}. Save its model alone, or pickle it.")
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in entries.items():
@@ -94,8 +101,11 @@ def _unpack(stream: BinaryIO, name: str) -> Any:
     if stream.read(2) in (b"PK", b"P", b""):  # an archive, or what is left of one
         with _reporting_damage(name):
             archive = zipfile.ZipFile(stream)
-            if _MANIFEST in archive.namelist():
-                manifest = json.loads(archive.read(_MANIFEST))
+        if _MANIFEST in archive.namelist():
+            if excess := _excess({x.filename: x.file_size for x in archive.infolist()}):
+                raise DataError(f"{name} {excess}, so it was not opened.")
+            with _reporting_damage(name):
+                manifest = json.loads(_read(archive, _MANIFEST))
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         raise DataError(
             f"{name} is not a result saved by vinecens, or is damaged. load() takes files "
@@ -114,8 +124,30 @@ def _unpack(stream: BinaryIO, name: str) -> Any:
         return decoder.decode(manifest["root"])
 
 
+def _excess(sizes: dict[str, int]) -> str | None:
+    """Say which limit the entries of an archive pass, if any."""
+    for size, limit in ((sum(sizes.values()), MAX_UNPACKED), (sizes[_MANIFEST], MAX_MANIFEST)):
+        if size > limit:
+            return f"unpacks to {size / 2**30:.3g} GiB, past the limit of {limit / 2**30:g} GiB"
+    return None
+
+
+def _read(archive: zipfile.ZipFile, entry: str) -> bytes:
+    """Unpack no more than an entry declares, which is what was checked."""
+    with archive.open(entry) as stream:
+        return stream.read(archive.getinfo(entry).file_size + 1)
+
+
 def _read_array(archive: zipfile.ZipFile, key: str) -> Any:
-    content = io.BytesIO(archive.read(f"arrays/{key}.npy"))
+    entry = f"arrays/{key}.npy"
+    content = io.BytesIO(_read(archive, entry))
+    first_version = np.lib.format.read_magic(content) == (1, 0)
+    formats = np.lib.format
+    header = formats.read_array_header_1_0 if first_version else formats.read_array_header_2_0
+    shape, _, dtype = header(content)
+    if math.prod(shape) * dtype.itemsize > archive.getinfo(entry).file_size:
+        raise ValueError(f"an array of shape {shape} is cut short")
+    content.seek(0)
     return np.lib.format.read_array(content, allow_pickle=False)
 
 
@@ -124,7 +156,7 @@ def _reporting_damage(name: str) -> Iterator[None]:
     # Damage can surface anywhere from the decompressor to a class's own validation.
     try:
         yield
-    except ImportError:
+    except (ImportError, MemoryError):
         raise
     except Exception as error:
         cause = f"missing entry: {error}" if isinstance(error, KeyError) else str(error)

@@ -14,23 +14,31 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     given = Path(path).expanduser()
     if given.exists() and not given.is_file():
         # A pipe or a device is written to, never replaced; a folder raises here.
-        with open(given, "wb") as stream:
+        with _naming(path), open(given, "wb") as stream:
             yield stream
         return
     target = given.resolve()  # keeps a symbolic link pointing at the new content
     draft = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.tmp")
     try:
-        with open(draft, "xb") as stream:
+        with _naming(path), open(draft, "xb") as stream:
             with contextlib.suppress(OSError):
                 shutil.copymode(target, draft)
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        os.replace(draft, target)
-    except OSError as error:
-        if error.filename == str(draft):
-            raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-        raise
+        with _naming(path):
+            os.replace(draft, target)
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+@contextlib.contextmanager
+def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the user's path into an error that names the draft, or no file as a full disk does."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, os.fspath(path)) from None
