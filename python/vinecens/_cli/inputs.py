@@ -8,7 +8,7 @@ from vinecens import margins
 from vinecens._base import ModelError
 from vinecens._cli.parser import split
 from vinecens._data import ClusteredData, read
-from vinecens.margins._design import formula_names
+from vinecens._margins import formula_names
 
 _REGRESSIONS: dict[str, Any] = {
     "weibull": margins.Weibull,

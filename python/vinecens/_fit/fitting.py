@@ -6,11 +6,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from vinecens._base import DataError, DataWarning, warn
-from vinecens._data import ClusteredData
+from vinecens._data import ClusteredData, times_of
 from vinecens._estimation import estimate
 from vinecens._fit.result import Fit
+from vinecens._margins import fit_margins
 from vinecens._models import Vine, require_vine
-from vinecens.margins._stage import fit_margins
 
 
 def fit(
@@ -78,12 +78,11 @@ def fit(
             "or ClusteredData.from_long or .from_wide for a frame."
         )
     vine = require_vine(vine).matched(data.members)
-    stage = fit_margins(data, margins)
+    stage, observed = fit_margins(times_of(data), margins, ties="point")
+    u, event, _ = observed.grids()
     for caution in stage.cautions:
         warn(caution, DataWarning)
-    result = estimate(
-        stage.u, stage.event, vine, method=method, fixed=fixed, rtol=rtol, threads=threads
-    )
+    result = estimate(u, event, vine, method=method, fixed=fixed, rtol=rtol, threads=threads)
     result.warn()
     return Fit(data, stage, result, threads)
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from vinecens._data import ClusteredData
 from vinecens._estimation import Estimate
 from vinecens._inference.sandwich import Sandwich
+from vinecens._margins import StageOne
 from vinecens.margins import FittedMargins
-from vinecens.margins._stage import StageOne
 
 COLUMNS = (
     *("edge", "tree", "family", "parameter", "estimate", "se", "lower", "upper"),
@@ -61,8 +61,8 @@ class Report:
             self._margins = None
         else:
             self.censoring = Censoring(~np.isnan(data.time), data.event)
-            self.margin_titles = [model._title for model in stage.models]
-            self.effect_meanings = list(dict.fromkeys(m._meaning for m in stage.models))
+            self.margin_titles = list(stage.titles)
+            self.effect_meanings = list(stage.meanings)
             self._margins = FittedMargins(data, stage)
         self.notes = (*fit_notes(estimate, stage), *sandwich.caveats, *self._scarcity())
 

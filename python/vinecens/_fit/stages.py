@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from vinecens._base import warn
 from vinecens._data import ClusteredData
 from vinecens._estimation import Estimate
-from vinecens.margins._stage import StageOne
+from vinecens._margins import StageOne
 
 
 @dataclass(frozen=True, eq=False, repr=False)

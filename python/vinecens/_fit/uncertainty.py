@@ -15,7 +15,7 @@ from vinecens._fit.stages import Stages
 from vinecens._inference import intervals
 from vinecens._inference.bootstrap import Bootstrap, bootstrap
 from vinecens._inference.sandwich import Sandwich, check_level, sandwich
-from vinecens.margins._stage import StageOne
+from vinecens._margins import StageOne
 
 
 class Uncertainty(Stages):

@@ -13,8 +13,8 @@ from vinecens._estimation import Estimate
 from vinecens._inference.bootstrap_result import Bootstrap
 from vinecens._inference.replicates import record, warn_of_failures, warn_of_inaccuracy
 from vinecens._inference.resampling import Resampler, inputs_of, resampler
+from vinecens._margins import StageOne
 from vinecens._runner import run_tasks
-from vinecens.margins._stage import StageOne
 
 __all__ = ["Bootstrap", "bootstrap"]
 

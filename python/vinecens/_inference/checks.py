@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from vinecens._base import AccuracyWarning, ConvergenceWarning, ModelError, warn
-from vinecens._data import ClusteredData
+from vinecens._data import ClusteredData, times_of
 from vinecens._estimation import Estimate, sensitivity
 from vinecens._inference.intervals import replicate
 from vinecens._inference.resampling import inputs_of
 from vinecens._inference.sandwich import Floats, influence, regular, solve_information
+from vinecens._margins import StageOne
 from vinecens._runner import Failure
-from vinecens.margins._stage import StageOne
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,7 +119,8 @@ def _loglik_influence(
             below[:, column] -= step
             width = above[:, column] - below[:, column]
             np.divide(terms(above) - terms(below), width, out=slopes[:, column], where=width > 0)
-        moves += stage.influence(data, slopes[:, :, None])[:, 0]
+        times = times_of(data)
+        moves += stage.influence(times, times.roster.from_grid(slopes)[:, None])[:, 0]
     if estimate.method == "sequential":  # not a maximum, so the parameters' moves count too
         gradient = vine.scores(u, event, rtol=estimate.rtol, threads=threads).sum(axis=0)
         moves += influence(estimate, data, stage, threads) @ gradient

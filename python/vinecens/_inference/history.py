@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from vinecens._base import DataError, DataWarning, ModelError
 from vinecens._data import ClusteredData
-from vinecens.margins._stage import StageOne, position
+from vinecens._margins import StageOne, position
 
 Floats = NDArray[np.float64]
 Times = Mapping[Any, ArrayLike]
@@ -113,9 +113,7 @@ class History:
         curve, covariates = self._curves[column], self.covariates(column)
         common_shape(time, *covariates.values())
         flat, columns, shape = curve._flatten(time, covariates)
-        first, last = (
-            np.broadcast_to(x, flat.shape).reshape(shape) for x in curve._extent(columns)
-        )
+        first, last = (np.broadcast_to(x, flat.shape).reshape(shape) for x in curve.extent(columns))
         return first, last
 
     def _enter_event(self, column: int, time: Floats) -> tuple[Floats, NDArray[np.bool_]]:

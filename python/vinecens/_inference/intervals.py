@@ -14,8 +14,8 @@ from vinecens._estimation import Estimate
 from vinecens._inference.replicates import record, warn_of_failures, warn_of_inaccuracy
 from vinecens._inference.resampling import Resampler, resampler
 from vinecens._inference.sandwich import Floats, check_level
+from vinecens._margins import StageOne
 from vinecens._runner import Failure, run_tasks
-from vinecens.margins._stage import StageOne
 
 Statistic = Callable[[Estimate, ClusteredData | None, StageOne | None], ArrayLike]
 

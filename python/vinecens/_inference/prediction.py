@@ -11,8 +11,8 @@ from scipy import special
 
 from vinecens._base import AccuracyWarning, DataError, ModelError
 from vinecens._inference.history import Floats, History, Times, as_numbers, as_times, common_shape
+from vinecens._margins import position
 from vinecens._models import Vine
-from vinecens.margins._stage import position
 
 _EXACT_MEMBERS = 4  # up to here every term is at most a double integral
 _MOST_SUMMED = 10

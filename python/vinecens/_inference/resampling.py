@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vinecens._base import ModelError
-from vinecens._data import ClusteredData
+from vinecens._data import ClusteredData, times_of
 from vinecens._estimation import Estimate
+from vinecens._margins import StageOne, kaplan_meier
 from vinecens._models import Vine
-from vinecens.margins._stage import StageOne
-from vinecens.margins._steps import kaplan_meier
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -98,7 +97,7 @@ class Censoring:
         """Draw censoring times, of shape (n, 1) if common and (n, d) if not."""
         levels = self._beyond * (1 - rng.random(self._beyond.shape))
         times = np.column_stack(
-            [g._isf(w, {}) for g, w in zip(self._curves, levels.T, strict=True)]
+            [g.inverse(w, {}) for g, w in zip(self._curves, levels.T, strict=True)]
         )
         times = np.minimum(times, self._limit)  # mass left over goes to the largest time
         return times if self.common else np.where(self._censored, self._time, times)
@@ -112,8 +111,8 @@ class Censoring:
 
 
 def _with_margins(data: ClusteredData, stage: StageOne) -> Resample:
-    refitted = stage.refit(data)
-    return Resample(data, refitted, refitted.u, refitted.event)
+    refitted, observed = stage.refit(times_of(data))
+    return Resample(data, refitted, *observed.grids()[:2])
 
 
 @dataclass(frozen=True)
@@ -134,7 +133,9 @@ class _Parametric:
         if data is None or stage is None:
             time, event = self.censoring.apply(1 - draws, rng)
             return Resample(None, None, np.where(event, draws, 1 - np.nan_to_num(time)), event)
-        time, event = self.censoring.apply(stage.times(draws, data), rng)
+        roster = times_of(data).roster
+        latent = stage.event_times(roster.from_grid(draws), times_of(data))
+        time, event = self.censoring.apply(roster.to_grid(latent, np.nan), rng)
         sample = ClusteredData._trusted(time, event, data.members, data.covariates)
         return _with_margins(sample, stage)
 

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from scipy import special
 
 from vinecens._base import ModelError
-from vinecens._data import ClusteredData
+from vinecens._data import ClusteredData, times_of
 from vinecens._estimation import Estimate, sensitivity
+from vinecens._margins import StageOne
 from vinecens._models import Vine
-from vinecens.margins._stage import StageOne
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -50,7 +50,8 @@ def influence(
         scores, jacobian, cross = sensitivity(estimate, threads=threads)
         scores = scores[:, active]
         if data is not None and stage is not None:
-            scores = scores + stage.influence(data, cross if active.all() else cross[:, :, active])
+            times = times_of(data)
+            scores = scores + stage.influence(times, times.roster.from_grid(cross)[:, active])
         moves[:, active] = solve_information(jacobian[np.ix_(active, active)], scores.T).T
     return moves
 

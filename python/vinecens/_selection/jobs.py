@@ -19,12 +19,12 @@ from vinecens._base import (
     resolve_threads,
     warn,
 )
-from vinecens._data import ClusteredData
+from vinecens._data import ClusteredData, times_of
 from vinecens._estimation import Estimate, maximise
+from vinecens._margins import StageOne, fit_margins
 from vinecens._models import Vine
 from vinecens._models.structure import Label
 from vinecens._runner import AnotherRunError, run_tasks
-from vinecens.margins._stage import StageOne, fit_margins
 
 _HEAD = 5  # loglik, converged, evaluations, error, tolerance_met
 _SAME_LOGLIK = 0.01  # far less than another model changes it, and more than rounding
@@ -206,7 +206,8 @@ def check_problem(data: object, criterion: object) -> None:
 
 def stage_one(data: ClusteredData, margins: Any) -> tuple[StageOne, Observations]:
     """Fit the margins, once for all candidates."""
-    stage = fit_margins(data, margins)
+    stage, observed = fit_margins(times_of(data), margins, ties="point")
+    u, event, _ = observed.grids()
     for caution in stage.cautions:
         warn(caution, DataWarning)
-    return stage, Observations(data.members, frozen(stage.u), frozen(stage.event))
+    return stage, Observations(data.members, frozen(u), frozen(event))

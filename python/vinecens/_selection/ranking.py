@@ -18,9 +18,9 @@ from vinecens._base import (
 from vinecens._data import ClusteredData
 from vinecens._estimation import Estimate
 from vinecens._fit import Fit
+from vinecens._margins import StageOne
 from vinecens._models import Vine, structure
 from vinecens._storage import Savable
-from vinecens.margins._stage import StageOne
 
 if TYPE_CHECKING:
     import pandas as pd

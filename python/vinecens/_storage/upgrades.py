@@ -31,6 +31,12 @@ ADDED: dict[int, dict[str, dict[str, Any]]] = {
         },
         #
         # Margins
+        "ecdf": {"pooled": False},
+        "weibull": {"pooled": False},
+        "lognormal": {"pooled": False},
+        "loglogistic": {"pooled": False},
+        "cox": {"pooled": False},
+        "stage-one": {"ties": "point", "renamed": None},
         #
         # Fits
         #
@@ -42,10 +48,18 @@ ADDED: dict[int, dict[str, dict[str, Any]]] = {
     },
 }
 
+
+def _without_observations(stage: Stored) -> Stored:
+    """Drop the copy of `u` and `event` that version 1 kept beside the estimate's."""
+    return Stored(stage.kind, {k: v for k, v in stage.state.items() if k not in ("u", "event")})
+
+
 # By version and kind: any other change, as a function of the object of the version before.
 # It runs ahead of `ADDED`, and may return an object of another kind.
 RESHAPED: dict[int, dict[str, Callable[[Stored], Stored]]] = {
-    2: {},
+    2: {
+        "stage-one": _without_observations,
+    },
 }
 
 

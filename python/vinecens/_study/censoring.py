@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from vinecens._base import ModelError
+from vinecens._base import Floats, ModelError
 from vinecens._study import laws
 from vinecens._study.covariates import draw_covariates
 from vinecens._study.sampler import quantiles
 from vinecens._study.scenario import Scenario
-from vinecens.margins._base import Floats
 
 # The chance of censoring is monotone in the event time's quantile, so the midpoint rule
 # errs by less than 1 / _POINTS even for step functions.
@@ -58,7 +57,7 @@ def censoring_scale(margins: Any, censoring: Any, *, rate: float) -> float:
 
     def excess(log_scale: float) -> float:
         with np.errstate(all="ignore"):
-            return 1 - float(np.mean(curve._sf(times * math.exp(-log_scale), {}))) - rate
+            return 1 - float(np.mean(curve.survival(times * math.exp(-log_scale), {}))) - rate
 
     most, least = excess(-_LOG_RANGE), excess(_LOG_RANGE)
     if most > 0 > least:

@@ -9,13 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from vinecens._base import ModelError
-from vinecens.margins._base import Columns, Curve, Floats
-from vinecens.margins._design import Design
-from vinecens.margins._external import Known, _takes_covariates, survival_method
-from vinecens.margins._parametric import ParametricCurve
-from vinecens.margins._stage import position
-from vinecens.margins._steps import StepCurve
+from vinecens._base import Floats, ModelError
+from vinecens._margins import (
+    Columns,
+    Curve,
+    Design,
+    Known,
+    ParametricCurve,
+    StepCurve,
+    position,
+    survival_method,
+    takes_covariates,
+)
 
 # scipy's name: our family, the name of scipy's shape, and its power that gives sigma.
 _CLOSED_FORMS = {
@@ -55,7 +60,7 @@ def survival_curve(distribution: Any, covariates: Sequence[str], what: str) -> C
             f"{what} is {distribution!r}, not a distribution with its parameters. "
             "Write, for example, scipy.stats.weibull_min(2, scale=10)."
         )
-    wanted = _takes_covariates(survival_method(distribution))
+    wanted = takes_covariates(survival_method(distribution))
     return _closed_form(distribution) or Known(distribution, tuple(covariates) if wanted else ())
 
 
@@ -108,8 +113,8 @@ class ProportionalHazards(Curve):
     def _ratio(self, covariates: Columns) -> Floats:
         return np.asarray(np.exp(sum(b * covariates[name] for name, b in self.effects.items())))
 
-    def _sf(self, time: Floats, covariates: Columns) -> Floats:
-        return np.power(self.baseline._sf(time, covariates), self._ratio(covariates))
+    def survival(self, time: Floats, covariates: Columns) -> Floats:
+        return np.power(self.baseline.survival(time, covariates), self._ratio(covariates))
 
-    def _isf(self, u: Floats, covariates: Columns) -> Floats:
-        return self.baseline._isf(u ** (1 / self._ratio(covariates)), covariates)
+    def inverse(self, u: Floats, covariates: Columns) -> Floats:
+        return self.baseline.inverse(u ** (1 / self._ratio(covariates)), covariates)

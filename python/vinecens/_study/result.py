@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
+from vinecens._base import Flags, Floats
 from vinecens._inference import replicates
 from vinecens._models import Vine
 from vinecens._storage import Savable
-from vinecens.margins._base import Flags, Floats
 
 if TYPE_CHECKING:
     import pandas as pd

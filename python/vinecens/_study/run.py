@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from vinecens._base import ModelError, check_count
+from vinecens._base import Floats, ModelError, check_count
+from vinecens._data import times_of
 from vinecens._estimation import check_options, estimate
 from vinecens._inference.replicates import record, warn_of_failures, warn_of_inaccuracy
+from vinecens._margins import Model, fit_margins, resolve
 from vinecens._models import Vine
 from vinecens._runner import FATAL, Outcomes, describe_error, run_tasks
 from vinecens._study.laws import is_single
 from vinecens._study.result import Arm, FailedFit, Study
 from vinecens._study.sampler import Sampler
 from vinecens._study.scenario import Scenario
-from vinecens.margins._base import Floats, Model
-from vinecens.margins._stage import fit_margins, resolve
 
 DEFAULT_MARGINS = ("known", "weibull", "km")
 
@@ -53,10 +53,8 @@ class _Replicate:
         errors = {}
         for k, (label, models) in enumerate(setting.margins.items()):
             try:
-                stage = fit_margins(data, models)
-                row = record(
-                    estimate(stage.u, stage.event, setting.vine, **self.options, threads=1)
-                )
+                u, event, _ = fit_margins(times_of(data), models, ties="point")[1].grids()
+                row = record(estimate(u, event, setting.vine, **self.options, threads=1))
             except FATAL:
                 raise
             except Exception as error:

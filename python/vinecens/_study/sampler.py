@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from vinecens._base import ModelError
+from vinecens._base import Floats, ModelError
 from vinecens._data import ClusteredData
+from vinecens._margins import Curve
 from vinecens._models import Vine
 from vinecens._study.covariates import Tables, draw_covariates
-from vinecens.margins._base import Curve, Floats
 
 
 def quantiles(curves: Sequence[Curve], u: Floats, covariates: Tables) -> Floats:
     """Turn each column of survival probabilities into times."""
     times = np.empty(u.shape)
     for j, curve in enumerate(curves):
-        times[:, j] = curve._isf(u[:, j], {name: x[:, j] for name, x in covariates.items()})
+        times[:, j] = curve.inverse(u[:, j], {name: x[:, j] for name, x in covariates.items()})
     return times
 
 

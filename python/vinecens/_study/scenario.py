@@ -10,12 +10,12 @@ import numpy as np
 
 from vinecens._base import ModelError, check_count, generator
 from vinecens._data import ClusteredData
+from vinecens._margins import Curve
 from vinecens._models import Vine
 from vinecens._storage import Savable
 from vinecens._study import laws
 from vinecens._study.covariates import check_covariate, draw_covariates
 from vinecens._study.sampler import Sampler, quantiles
-from vinecens.margins._base import Curve
 
 
 class Scenario(Savable, kind="scenario"):

@@ -4,20 +4,48 @@ Pass one of these as ``margins=`` to `vinecens.fit`, or a list or mapping with o
 `Margin` and `FittedMargin` describe how to plug in a model of your own.
 """
 
-from vinecens.margins._cox import Cox
-from vinecens.margins._nonparametric import ECDF, KaplanMeier
-from vinecens.margins._parametric import LogLogistic, LogNormal, Weibull
-from vinecens.margins._protocol import FittedMargin, Margin
-from vinecens.margins._table import FittedMargins
+import sys as _sys
+
+from vinecens import _margins
+from vinecens._margins import (
+    ECDF,
+    Beran,
+    Cox,
+    FittedMargin,
+    FittedMargins,
+    Gompertz,
+    KaplanMeier,
+    LogLogistic,
+    LogNormal,
+    Margin,
+    Spline,
+    Weibull,
+)
 
 __all__ = [
     "ECDF",
+    "Beran",
     "Cox",
     "FittedMargin",
     "FittedMargins",
+    "Gompertz",
     "KaplanMeier",
     "LogLogistic",
     "LogNormal",
     "Margin",
+    "Spline",
     "Weibull",
 ]
+
+# Pickles of version 0.1 look for their classes in these modules.
+for _name in (
+    "cox",
+    "design",
+    "external",
+    "nonparametric",
+    "parametric",
+    "stage",
+    "steps",
+    "table",
+):
+    _sys.modules[f"{__name__}._{_name}"] = _margins

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vinecens._base import ModelError
+from vinecens._base import Floats, ModelError
 from vinecens._data import ClusteredData
 from vinecens._fit import Fit
-from vinecens.margins._base import Curve, Floats
-from vinecens.margins._steps import kaplan_meier as product_limit
+from vinecens._margins import Curve
+from vinecens._margins import kaplan_meier as product_limit
 from vinecens.plot import _canvas as canvas
 from vinecens.plot._canvas import GREY, PLAIN, colour
 from vinecens.plot._margin import pair_margin

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vinecens._base import ModelError
-from vinecens._data import ClusteredData
+from vinecens._data import ClusteredData, times_of
 from vinecens._fit import Fit
+from vinecens._margins import fit_margins
 from vinecens._models import Vine
-from vinecens.margins._stage import fit_margins
 from vinecens.plot._canvas import GREY, PLAIN, colour, expect, member_pairs, panels, shared_legend
 from vinecens.plot._margin import pair_margin
 
@@ -60,8 +60,8 @@ def pairs(
     elif contours:
         raise ModelError("Contours need a fitted model: pass the fit in place of the data.")
     else:
-        stage = fit_margins(source, "km")
-        names, u, event = source.members, stage.u, stage.event
+        u, event, _ = fit_margins(times_of(source), "km", ties="point")[1].grids()
+        names = source.members
     chosen = member_pairs(members, names)
     figure, axes = panels(ax, len(chosen), (4.8, 4.8) if len(chosen) == 1 else (3.1, 3.2))
     present = ~np.isnan(source.time) if isinstance(source, ClusteredData) else _present(source)
