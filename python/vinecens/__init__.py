@@ -14,8 +14,7 @@ from vinecens._base import (
 )
 from vinecens._data import ClusteredData, read
 from vinecens._fit import Fit, fit, fit_copula
-from vinecens._inference import HypothesisTest
-from vinecens._inference.bootstrap_result import Bootstrap
+from vinecens._inference import Bootstrap, HypothesisTest, concordance
 from vinecens._models import (
     Exchangeable,
     Likelihood,
@@ -51,6 +50,7 @@ __all__ = [
     "__version__",
     "censoring_scale",
     "compare",
+    "concordance",
     "cvines",
     "datasets",
     "dvines",

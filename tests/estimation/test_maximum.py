@@ -30,23 +30,23 @@ def test_every_family_is_fitted_to_censored_pairs(family, rotation):
     u, event = vines.sample(truth, 1000, np.random.default_rng(rotation), censored=0.3)
     found = estimate(u, event, vines.without_params(truth))
     assert found.converged
-    assert found.loglik == pytest.approx(found.vine.loglik(u, event), abs=1e-8)
+    assert found.loglik == pytest.approx(found.model.loglik(u, event), abs=1e-8)
     assert found.loglik >= truth.loglik(u, event)
-    assert remaining_gain(found.vine, u, event, ~found.at_bound) < 1e-4
-    assert found.vine.taus[0] == pytest.approx(truth.taus[0], abs=0.06)
+    assert remaining_gain(found.model, u, event, ~found.at_bound) < 1e-4
+    assert found.model.taus[0] == pytest.approx(truth.taus[0], abs=0.06)
 
 
 def test_the_sequential_estimate_fits_tree_1_pair_by_pair_and_the_rest_jointly(problem):
     u, event, _ = problem
     fit = vc.fit_copula(*problem, method="sequential")
-    for edge, bounds in zip(fit.vine.edges, [(0.1, 9), (1.01, 9), (0, 0.99)], strict=False):
+    for edge, bounds in zip(fit.model.edges, [(0.1, 9), (1.01, 9), (0, 0.99)], strict=False):
         columns, pair = [edge.a, edge.b], vc.Vine.dvine([0, 1], edge.pair)
         best = minimize_scalar(
             lambda x, p=pair, c=columns: -p.with_params([x]).loglik(u[:, c], event[:, c]),
             bounds=bounds,
         )
         assert edge.pair.params[0] == pytest.approx(best.x, abs=2e-4)
-    assert remaining_gain(fit.vine, u, event, slice(3, None)) < 1e-5
+    assert remaining_gain(fit.model, u, event, slice(3, None)) < 1e-5
 
 
 def test_the_global_estimate_is_the_maximum_wherever_it_starts(problem):
@@ -54,8 +54,8 @@ def test_the_global_estimate_is_the_maximum_wherever_it_starts(problem):
     fit = vc.fit_copula(*problem)
     assert fit.converged
     assert fit.loglik > vc.fit_copula(*problem, method="sequential").loglik
-    assert fit.loglik == pytest.approx(fit.vine.loglik(u, event, rtol=1e-9), abs=2e-5)
-    assert remaining_gain(fit.vine, u, event) < 1e-5
+    assert fit.loglik == pytest.approx(fit.model.loglik(u, event, rtol=1e-9), abs=2e-5)
+    assert remaining_gain(fit.model, u, event) < 1e-5
     assert_allclose([fit.aic, fit.bic], -2 * fit.loglik + 6 * np.array([2, np.log(200)]))
     far = vc.fit_copula(u, event, blank.with_params([25, 1, -0.99, -30, 30, 0]))
     assert_allclose(far.params, fit.params, atol=5e-3)
@@ -72,16 +72,16 @@ def test_many_clusters_start_from_a_few_and_reach_the_same_estimate(method, firs
         estimate(np.tile(u, (k, 1)), np.tile(event, (k, 1)), blank, method=method) for k in (1, 6)
     )
     assert repeated.converged
-    assert_allclose(repeated.vine.params, once.vine.params, atol=1e-4)
+    assert_allclose(repeated.model.params, once.model.params, atol=1e-4)
     assert repeated.loglik == pytest.approx(6 * once.loglik, abs=1e-2)
 
 
 def test_a_fixed_parameter_stays_and_the_others_adapt(problem):
     u, event, _ = problem
     found = estimate(*problem, fixed={0: 1.25, 4: 0.0})
-    assert_array_equal(found.vine.params[[0, 4]], [1.25, 0])
+    assert_array_equal(found.model.params[[0, 4]], [1.25, 0])
     assert found.n_free == 4
-    assert remaining_gain(found.vine, u, event, [1, 2, 3, 5]) < 1e-5
+    assert remaining_gain(found.model, u, event, [1, 2, 3, 5]) < 1e-5
 
 
 @pytest.mark.parametrize("family", ["clayton", "gumbel", "joe"])
@@ -97,7 +97,7 @@ def test_equal_ranks_give_a_boundary_estimate_that_the_constructor_accepts(famil
     u = np.tile(np.arange(1, 21)[:, None] / 21, 2)
     found = estimate(u, np.ones((20, 2), bool), vc.Vine.dvine([0, 1], family))
     assert found.at_bound.any()
-    assert vc.PairCopula(family, found.vine.params).tau > 0.75
+    assert vc.PairCopula(family, found.model.params).tau > 0.75
 
 
 def test_an_edge_whose_members_never_meet_is_not_identified():
@@ -127,5 +127,5 @@ def test_parameters_are_recovered_from_large_incomplete_clusters(d, trees, n):
     assert found.tolerance_met
     # Twice the gain over the truth is chi-squared: far below this, and never negative.
     assert -0.05 < found.loglik - truth.loglik(u, event) < 5 + len(truth.params)
-    assert np.sqrt(np.mean((found.vine.taus - truth.taus) ** 2)) < 0.09
-    assert_allclose(found.vine.taus[: d - 1], truth.taus[: d - 1], atol=0.15)
+    assert np.sqrt(np.mean((found.model.taus - truth.taus) ** 2)) < 0.09
+    assert_allclose(found.model.taus[: d - 1], truth.taus[: d - 1], atol=0.15)

@@ -5,7 +5,8 @@ import pytest
 import vinecens as vc
 from numpy.testing import assert_allclose
 from oracles import twin, vines
-from vinecens._estimation import estimate, sensitivity
+from vinecens._estimation import equations as equations_of
+from vinecens._estimation import estimate
 
 MODELS = {
     "three members": lambda: vc.Vine.dvine(range(3), [["bb1", "gumbel90"], "gaussian"]).with_params(
@@ -38,7 +39,9 @@ def test_scores_and_their_derivatives_by_parameters_and_by_u(model, method):
     u, event = vines.sample(truth, 50, np.random.default_rng(1), censored=0.4, absent=0.1)
     fitted = estimate(u, event, vines.without_params(truth), method=method)
     assert not fitted.at_bound.any()
-    vine, found = fitted.vine, sensitivity(fitted)
+    vine = fitted.model
+    found = equations_of(fitted, None, None, None)
+    cross = fitted.observations.roster.to_grid(found.by_data[0], 0.0)
     assert_allclose(found.scores, equations(vine, u, event, method), rtol=1e-4, atol=1e-4)
 
     def total(params):
@@ -49,5 +52,5 @@ def test_scores_and_their_derivatives_by_parameters_and_by_u(model, method):
     scale = u * (1 - u)
     for j, step in enumerate(1e-4 * np.eye(u.shape[1])):
         high, low = (equations(vine, u + s * step * scale, event, method) for s in (1, -1))
-        assert_allclose(found.cross[:, j] * scale[:, [j]], (high - low) / 2e-4, 1e-3, 1e-3)
-    assert not found.cross[u == 1].any()
+        assert_allclose(cross[:, j] * scale[:, [j]], (high - low) / 2e-4, 1e-3, 1e-3)
+    assert not cross[u == 1].any()

@@ -92,7 +92,7 @@ def test_opposite_times_put_clayton_at_its_boundary_with_a_hint_at_rotations():
 @pytest.mark.parametrize("family", ["clayton", "gumbel", "frank"])
 def test_kaplan_meier_values_of_one_and_zero_keep_every_term(family):
     data = vc.ClusteredData([[1, 2], [2, 1], [3, 4], [4, 3]], [[0, 1], [1, 0], [0, 1], [1, 0]])
-    fit = vc.fit(data, vc.Vine.dvine([0, 1], family))
+    fit = vc.fit(data, vc.Vine.dvine([0, 1], family), ties="point")
     terms = fit.vine.loglik_terms(fit.u, fit.event)
     assert terms.shape == (4,)
     assert np.isfinite(terms).all()

@@ -30,7 +30,9 @@ def test_fit_is_a_maximum_and_nothing_fails_silently(data_dir, name, pairs, marg
     data = vc.read(data_dir / f"{name}.csv", **COLUMNS[name])
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", vc.ConvergenceWarning)
-        fit = vc.fit(data, vc.Vine.dvine(data.members, pairs), margins=margins)
+        # tests/estimation/test_assumptions.py has the warnings that these designs are due.
+        warnings.filterwarnings("ignore", "The data have no member labels|.* is censored at the")
+        fit = vc.fit(data, vc.Vine.dvine(data.members, pairs), margins=margins, ties="point")
     assert fit.converged
     assert fit.loglik > np.log(fit.u[~fit.event]).sum()  # that of independence
     assert fit.loglik == pytest.approx(fit.vine.loglik(fit.u, fit.event), abs=0.05)

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 import vinecens as vc
+from vinecens._fit import record_of
 from numpy.testing import assert_allclose, assert_array_equal
 
 
@@ -84,7 +85,7 @@ def test_labels_stay_text_in_html(mixed):
 
 
 def test_record_is_strict_json(mixed):
-    record = json.loads(json.dumps(mixed._record(), allow_nan=False))
+    record = json.loads(json.dumps(record_of(mixed), allow_nan=False))
     assert record["params"] == mixed.params.tolist()
     assert record["converged"] is True
     assert record["edges"][2]["estimate"] is None
@@ -101,7 +102,7 @@ def test_standard_errors_wait_until_they_are_asked_for(mixed, monkeypatch):
     def refuse(*args, **options):
         raise AssertionError("asked")
 
-    monkeypatch.setattr("vinecens._fit.uncertainty.sandwich", refuse)
+    monkeypatch.setattr("vinecens._fit.result.sandwich", refuse)
     fit = vc.fit(mixed.data, mixed.vine)
     assert repr(fit)
     with pytest.raises(AssertionError, match="asked"):

@@ -3,7 +3,9 @@ import pytest
 import vinecens as vc
 from numpy.testing import assert_allclose
 from scipy import stats
-from vinecens._inference.checks import _loglik_influence, information_ratio
+from vinecens._data import data_of, times_of
+from vinecens._fit import fitted_of
+from vinecens._inference.checks import loglik_influence, information_ratio
 
 
 def model(family):
@@ -39,10 +41,16 @@ def test_vuong_with_known_margins_is_the_classical_statistic(data, correction):
 @pytest.mark.parametrize("margins", ["km", "weibull"])
 def test_vuong_variance_follows_the_log_likelihood_through_both_stages(data, margins, method):
     def fit(rows):
-        return vc.fit(data._take(rows), model("gumbel"), margins=margins, method=method)
+        return vc.fit(
+            data_of(times_of(data).take(rows)),
+            model("gumbel"),
+            margins=margins,
+            method=method,
+            ties="point",
+        )
 
     copies, rows = 8, np.arange(150)
-    moves = _loglik_influence(*fit(rows)._parts, None)
+    moves = loglik_influence(fitted_of(fit(rows)), None)
     rows = np.tile(rows, copies)
     expected = [
         (fit(np.append(rows, i)).loglik - fit(np.delete(rows, i)).loglik) / 2 for i in (1, 2)
@@ -67,15 +75,42 @@ def test_information_ratio_equals_differences_of_the_log_terms(data):
         for h in (-1e-3, 0, 1e-3)
     )
     expected = (((above - below) / 2) ** 2).sum() / (2 * at - above - below).sum()
-    assert information_ratio(fit._estimate, None) == pytest.approx(expected, rel=1e-3)
+    assert information_ratio(fitted_of(fit), None) == pytest.approx(expected, rel=1e-3)
 
 
 def test_goodness_of_fit_repeats_on_any_threads_and_from_a_checkpoint(data, tmp_path):
     fit = vc.fit(data, model("clayton"))
-    result = fit.goodness_of_fit(19, rng=1, threads=1)
-    assert 0.1 <= result.pvalue <= 1
+    result = fit.goodness_of_fit(39, rng=1, threads=1)
+    ratios = []
+    fit.bootstrap_interval(
+        lambda f: ratios.append(information_ratio(fitted_of(f))) or 0, 39, rng=1, threads=1
+    )
+    observed, *simulated = ratios
+    rank = np.count_nonzero(np.array(simulated) < observed)
+    assert result.statistic == pytest.approx(observed)
+    assert result.pvalue == pytest.approx(min(rank + 1, 40 - rank) / 20)
     for _ in range(2):
-        assert fit.goodness_of_fit(19, rng=1, threads=2, checkpoint=tmp_path / "ratios") == result
+        assert fit.goodness_of_fit(39, rng=1, threads=2, checkpoint=tmp_path / "ratios") == result
+
+
+def test_goodness_of_fit_warns_if_it_cannot_reject(data):
+    with pytest.warns(vc.AccuracyWarning, match="cannot fall below 0.1"):
+        vc.fit(data, model("clayton")).goodness_of_fit(19, rng=1)
+
+
+@pytest.mark.filterwarnings("ignore::vinecens.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "smaller",
+    [
+        vc.Vine.dvine([0, 1, 2], ["clayton", "frank"]),
+        vc.Vine.dvine([2, 1, 0], ["gumbel"]),
+        vc.Vine.dvine([1, 0, 2], "independence"),
+    ],
+)
+def test_vuong_warns_of_a_special_case(data, smaller):
+    large = vc.fit(data, vc.Vine.dvine([0, 1, 2], ["bb1", "bb8"]))
+    with pytest.warns(vc.AccuracyWarning, match="special case"):
+        vc.fit(data, smaller).vuong_test(large)
 
 
 def test_goodness_of_fit_needs_a_free_parameter(data):

@@ -144,7 +144,7 @@ def test_covariates_by_cluster_and_by_member(treated):
     rows = pd.DataFrame({"trt": [0, 1], "age": 45})
     assert ask(covariates=rows) == pytest.approx(expected[0])
     assert ask(covariates=rows.iloc[1]) == ask(covariates={"trt": 1, "age": 45})
-    with pytest.raises(vc.DataError, match=r"'trt' needs a value for each of \['l', 'r'\]"):
+    with pytest.raises(vc.DataError, match=r"'trt' needs a value for each of the 2 members"):
         ask(covariates={"trt": [0, 1, 1], "age": 45})
     with pytest.raises(vc.DataError, match="member 'r' depends on 'age'"):
         fit.survival({"r": 1}, covariates={"trt": 1})

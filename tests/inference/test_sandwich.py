@@ -3,6 +3,8 @@ import pytest
 import vinecens as vc
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from vinecens._data import data_of, times_of
+from vinecens._fit import fitted_of
 from vinecens._inference.sandwich import influence, solve_information
 
 
@@ -32,12 +34,14 @@ MODEL = vc.Vine.dvine([0, 1, 2], ["clayton", "frank"])
 )
 def test_influence_is_the_move_of_both_stages_under_a_clusters_weight(margins, method):
     data, copies = simulated(PAIRS, 60), 12
-    options = {"margins": margins, "method": method, "rtol": 1e-9}
-    moves = influence(*vc.fit(data, MODEL, **options)._parts, None)
+    options = {"margins": margins, "method": method, "rtol": 1e-9, "ties": "point"}
+    moves = influence(fitted_of(vc.fit(data, MODEL, **options)), None)
     rows = np.tile(np.arange(60), copies)
     for cluster in (0, 17):
         more, fewer = np.append(rows, cluster), np.delete(rows, cluster)
-        above, below = (vc.fit(data._take(r), MODEL, **options).params for r in (more, fewer))
+        above, below = (
+            vc.fit(data_of(times_of(data).take(r)), MODEL, **options).params for r in (more, fewer)
+        )
         assert_allclose(moves[cluster], (above - below) * copies / 2, rtol=0.01, atol=5e-4)
 
 

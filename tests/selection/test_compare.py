@@ -47,15 +47,15 @@ def test_the_ranking_holds_the_separate_fits_in_order(data, method, criterion):
 def test_margins_and_first_tree_pairs_are_fitted_once(data, monkeypatch):
     calls, maximise = [], jobs.maximise
 
-    def spy(u, event, vine, *rest):
+    def spy(rows, vine, *rest):
         calls.append((len(vine.members), rest[-1]))
-        return maximise(u, event, vine, *rest)
+        return maximise(rows, vine, *rest)
 
     monkeypatch.setattr(jobs, "maximise", spy)
     mixed = vc.dvines(data.members, first_tree=FAMILIES, order=data.members, mixed=True)
     ranking = vc.compare(data, mixed, threads=1)
     assert calls == [(2, 0)] * 6 + [(3, 2)] * 9
-    assert all(fit.u is ranking.best.u for fit in ranking)
+    assert all(np.shares_memory(fit.u, ranking.best.u) for fit in ranking)
 
 
 def test_a_candidate_that_fails_is_listed_and_the_rest_are_ranked(data):

@@ -1,6 +1,6 @@
 """What was observed: as times, and on the copula's scale. Margins map the first to the second."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -113,6 +113,18 @@ class Observations:
         ends = None if lower is None else roster.from_grid(lower)
         return cls(roster, roster.from_grid(u), roster.from_grid(event), ends)
 
+    @property
+    def informative(self) -> Flags:
+        """Which rows say something: all but a range over the whole of (0, 1)."""
+        informative = self.event | (self.u < 1)
+        return informative if self.lower is None else informative | (self.lower > 0)
+
+    def of_members(self, columns: Sequence[int]) -> Self:
+        """Give these columns of the grid, in this order."""
+        grid = self.roster.to_grid(np.arange(self.roster.rows), -1)[:, list(columns)]
+        rows = grid[grid >= 0]
+        return self._rows(Roster.from_mask(grid >= 0), rows)
+
     def grids(self) -> tuple[Floats, Flags, Floats | None]:
         """Give `u`, `event` and `lower` as (n, d) arrays: the inverse of `from_grids`."""
         roster = self.roster
@@ -121,7 +133,9 @@ class Observations:
 
     def take(self, clusters: Indices) -> Self:
         """Give these clusters, which may repeat."""
-        roster, rows = self.roster.take(clusters)
+        return self._rows(*self.roster.take(clusters))
+
+    def _rows(self, roster: Roster, rows: Indices) -> Self:
         lower = None if self.lower is None else self.lower[rows]
         entry = None if self.entry is None else self.entry[rows]
         return type(self)(roster, self.u[rows], self.event[rows], lower, entry)

@@ -10,6 +10,7 @@ from vinecens import _fit, _selection, datasets, plot
 from vinecens._base import ModelError
 from vinecens._cli import inputs, vines
 from vinecens._cli.output import Report, check_targets, deliver, records, say
+from vinecens._fit import record_of
 from vinecens._models import Vine
 from vinecens._runner import connect
 from vinecens._study import read_study
@@ -38,7 +39,7 @@ def demo(args: Namespace) -> None:
         )
 
     def record() -> dict[str, Any]:
-        return result._record() | {"simulated": True, "true_params": truth}
+        return record_of(result) | {"simulated": True, "true_params": truth}
 
     deliver(Report(result, text, record, _figures(result)), args)
 
@@ -63,7 +64,7 @@ def fit(args: Namespace) -> None:
 
     def record() -> dict[str, Any]:
         choice = {"order": order, "order_chosen": args.order is None}
-        return result._record() | choice | _bootstrap_record(bootstrap)
+        return record_of(result) | choice | _bootstrap_record(bootstrap)
 
     text = _paragraphs(heading, result, bootstrap)
     deliver(Report(result, text, record, _figures(result), bootstrap), args)
@@ -92,7 +93,7 @@ def select(args: Namespace) -> None:
 
     def record() -> dict[str, Any]:
         search = {"ranking": records(ranking.summary()), "failures": _failures(ranking)}
-        return best._record() | search | _bootstrap_record(bootstrap)
+        return record_of(best) | search | _bootstrap_record(bootstrap)
 
     text = _paragraphs(ranking, "The best model:", best, bootstrap)
     deliver(Report(ranking, text, record, _figures(best), bootstrap), args)

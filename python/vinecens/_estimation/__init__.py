@@ -1,7 +1,30 @@
-"""Stage two: arrays in, an estimate out. The optimiser is the engine's."""
+"""Estimation: of a dependence model from observations, and of margins and model from times."""
 
-from vinecens._estimation.derivatives import Sensitivity, sensitivity
-from vinecens._estimation.maximum import Estimate, estimate, maximise
-from vinecens._estimation.options import check_options
+from vinecens._estimation.assumptions import censoring_member, design_cautions
+from vinecens._estimation.derivatives import Equations, equations, observed_terms
+from vinecens._estimation.estimate import Estimate
+from vinecens._estimation.fitted import FittedModel, fit_stage, fit_times, pools_margins
+from vinecens._estimation.maximum import estimate, maximise
+from vinecens._estimation.options import METHODS, check_options, hold, positions
+from vinecens._estimation.regression import Regression, regression_for
 
-__all__ = ["Estimate", "Sensitivity", "check_options", "estimate", "maximise", "sensitivity"]
+__all__ = [
+    "METHODS",
+    "Equations",
+    "Estimate",
+    "FittedModel",
+    "Regression",
+    "censoring_member",
+    "check_options",
+    "design_cautions",
+    "equations",
+    "estimate",
+    "fit_stage",
+    "fit_times",
+    "hold",
+    "maximise",
+    "observed_terms",
+    "pools_margins",
+    "positions",
+    "regression_for",
+]

@@ -1,198 +1,232 @@
-"""The maximum of the likelihood, and what a reader should know about it."""
+"""Stage two: the maximum of the copula's likelihood, for any dependence model.
 
-import math
+A model may find its constant parameters itself, as a vine does in the engine. Formulas,
+truncation and all other models go to the general optimiser.
+"""
+
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vinecens._base import (
-    AccuracyWarning,
-    ConvergenceWarning,
-    DataError,
-    Flags,
-    Floats,
-    control,
-    frozen,
-    tolerance,
-    warn,
-)
-from vinecens._estimation.options import check_method, hold, positions
-from vinecens._models import FAMILIES, Vine
-from vinecens._models.arguments import grids
-from vinecens._models.protocol import inaccuracy
-from vinecens._storage import Storable
+from vinecens._base import DataError, Flags, Floats, ModelError, Observations, frozen, tolerance
+from vinecens._estimation.ascent import Ascent, Summit, irregular
+from vinecens._estimation.coordinates import Coordinates
+from vinecens._estimation.estimate import Estimate
+from vinecens._estimation.objective import Conditional, CopulaObjective, only_columns
+from vinecens._estimation.options import check_method, hold, ordered, positions
+from vinecens._estimation.regression import Regression
+from vinecens._models import FAR_OFF, DependenceModel, Derivatives, Step, grids
 
-_NAMED = 8  # parameters in one note
-_NO_DEPENDENCE = 1e-3  # in tau
-_ADVICE = {
-    "none": "The data show no dependence in this copula's direction: try another rotation (90 "
-    "and 270 reverse the sign), a family of either sign such as frank, or independence.",
-    "other": "A simpler family or another rotation may fit as well; or hold the parameter with "
-    "fixed=.",
-}
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Estimate(Storable, kind="estimate"):
-    """A fitted vine, with its data and options. The flags have an entry per parameter."""
-
-    vine: Vine
-    u: Floats
-    event: Flags
-    method: str
-    rtol: float | None
-    loglik: float
-    converged: bool
-    evaluations: int
-    error: float
-    tolerance_met: bool
-    free: Flags
-    at_bound: Flags
-    unidentified: Flags
-
-    @property
-    def fixed(self) -> dict[int, float]:
-        """The parameters that were held, by position."""
-        params = np.asarray(self.vine.params)
-        return {int(k): float(params[k]) for k in np.flatnonzero(~self.free)}
-
-    @property
-    def n_free(self) -> int:
-        """The number of parameters that were estimated."""
-        return int(np.count_nonzero(self.free))
-
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion."""
-        return -2 * self.loglik + 2 * self.n_free
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's criterion, with the number of clusters."""
-        return -2 * self.loglik + self.n_free * math.log(len(self.u))
-
-    def refit(self, u: Floats, event: Flags, *, threads: int | None = None) -> "Estimate":
-        """Estimate the same model, by the same method, from other data."""
-        data = grids(u, event, None, self.vine.members)[:2]
-        return maximise(*data, self.vine, self.free, self.method, self.rtol, threads)
-
-    def notes(self) -> list[tuple[type[Warning], str]]:
-        """List whatever keeps this from being a regular, accurate maximum."""
-        notes: list[tuple[type[Warning], str]] = []
-        if not self.converged:
-            text = (
-                f"The optimiser did not converge in {self.evaluations} evaluations, so the "
-                "estimates may not be the maximum. Try families with fewer parameters, or fewer "
-                "trees."
-            )
-            notes.append((ConvergenceWarning, text))
-        if self.at_bound.any():
-            notes += [(ConvergenceWarning, text) for text in self._bound_notes()]
-        if self.unidentified.any():
-            text = (
-                f"Not identified by the data: {self._listing(self.unidentified)}. Other values "
-                "fit about as well. Use a simpler family or independence there, or hold the "
-                "parameter with fixed=."
-            )
-            notes.append((ConvergenceWarning, text))
-        if not self.tolerance_met:
-            notes.append((AccuracyWarning, inaccuracy(self.error, self.rtol)))
-        return notes
-
-    def warn(self) -> None:
-        """Issue the notes as warnings."""
-        for category, text in self.notes():
-            warn(text, category)
-
-    def _bound_notes(self) -> list[str]:
-        one_sided = np.array([not FAMILIES[edge.pair.family].signed for edge in self.vine.edges])
-        idle = (one_sided & (abs(self.vine.taus) < _NO_DEPENDENCE))[self.vine.owners]
-        return [
-            f"Estimated at a bound: {self._listing(chosen)}. {_ADVICE[kind]}"
-            for kind, chosen in (("none", self.at_bound & idle), ("other", self.at_bound & ~idle))
-            if chosen.any()
-        ]
-
-    def _listing(self, chosen: Flags) -> str:
-        vine, indices = self.vine, np.flatnonzero(chosen)
-        params, pairs = np.asarray(vine.params), [vine.edges[e].pair for e in vine.owners]
-        parts = [f"{vine.param_names[k]} = {params[k]:.4g} ({pairs[k].name})" for k in indices]
-        rest = [f"and {len(parts) - _NAMED} more"] if len(parts) > _NAMED else []
-        return "; ".join(parts[:_NAMED] + rest)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        for value in state.values():  # pickle and deepcopy give writeable arrays
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
-        vars(self).update(state)
-
-    def _state(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    @classmethod
-    def _from_state(cls, state: dict[str, Any]) -> Self:
-        found = cls(**state)
-        check_method(found.method)
-        shapes = {found.free.shape, found.at_bound.shape, found.unidentified.shape}
-        if found.vine.params is None or shapes != {found.vine.params.shape}:
-            raise ValueError("an estimate's flags do not match its parameters")
-        grids(found.u, found.event, None, found.vine.members)
-        return found
+# A family with several parameters may have several peaks, so this many starts are climbed.
+_CLIMBS = 3
 
 
 def estimate(
     u: ArrayLike,
     event: ArrayLike,
-    vine: Vine,
+    model: DependenceModel,
     *,
+    lower: ArrayLike | None = None,
     method: str = "global",
     fixed: Mapping[Any, float] | None = None,
     rtol: float | None = None,
     threads: int | None = None,
 ) -> Estimate:
-    """Fit a vine to observations on the copula's scale, with the options of `fit`. Never warns."""
+    """Fit a model to (n, d) arrays on the copula's scale, with the options of `fit_copula`."""
     check_method(method)
-    held, free = hold(vine, positions(vine, fixed))
-    data = grids(u, event, None, vine.members)[:2]
-    return maximise(*data, held, free, method, tolerance(rtol), threads)
+    if method == "joint":
+        raise ModelError(
+            'method="joint" estimates margins too, and observations on the copula\'s scale have '
+            'none. Use "global", or pass the times to vinecens.fit.'
+        )
+    held, free = hold(model, positions(model, fixed))
+    arrays = [x if x is None else frozen(x) for x in grids(u, event, lower, model.members)]
+    observations = Observations.from_grids(*arrays)  # type: ignore[arg-type]
+    return maximise(observations, held, free, method, tolerance(rtol), threads)
 
 
 def maximise(
-    u: Floats,
-    event: Flags,
-    vine: Vine,
+    observations: Observations,
+    model: DependenceModel,
     free: Flags,
     method: str,
     rtol: float | None,
     threads: int | None,
     seeded: int = 0,
 ) -> Estimate:
-    """Estimate from checked arguments.
+    """Estimate constant parameters from checked arguments. Never warns.
 
-    `vine` holds the parameters that are not `free`, and on its first `seeded` edges the edge-wise
-    estimates, which are then not computed again.
+    `model` holds the parameters that are not `free`, and on its first `seeded` components their
+    own estimates, which are then not computed again.
     """
-    if not len(u):
+    if not len(observations.roster):
         raise DataError("u has no rows. Give at least one cluster.")
-    u, event = frozen(u), frozen(event)
-    found = vine._engine.estimate(
-        u, event, method == "sequential", free.tolist(), seeded, rtol, control(threads)
+    held = model.starts()[0] if model.params is None else model.params
+    sequential = method == "sequential"
+    found = model.maximise(
+        observations, held, free, sequential=sequential, rtol=rtol, threads=threads, seeded=seeded
     )
+    if found is not None and observations.entry is None:
+        converged = found.converged and (found.tolerance_met or found.error <= FAR_OFF)
+        outcome = found._replace(converged=converged)._asdict()
+        fitted = model.with_params(outcome.pop("params"))
+        return Estimate(fitted, observations, method, rtol, free=free, **outcome)
+    coordinates = Coordinates(Regression.constant(model), held, free)
+    if found is None:
+        starts = _screened(observations, model, held, free, rtol, threads)
+    else:
+        starts = [found.params]
+    points = [coordinates.start(params) for params in starts]
+    return _climb(observations, coordinates, points, method, rtol, threads)
+
+
+def regress(
+    observations: Observations,
+    regression: Regression,
+    fixed: Mapping[int, float],
+    method: str,
+    rtol: float | None,
+    threads: int | None,
+) -> Estimate:
+    """Estimate the coefficients of formulas, or without any the parameters. Never warns."""
+    constants = {
+        int(regression.parents[j]): value
+        for j, value in fixed.items()
+        if regression.parents[j] not in regression.designs
+    }
+    model, free = hold(regression.model, constants)
+    if not regression.designs:
+        return maximise(observations, model, free, method, rtol, threads)
+    coordinates = coordinates_of(regression, fixed)
+    constant = maximise(observations, model, free, "sequential", rtol, threads)
+    start = coordinates.start(constant.params)
+    return _climb(observations, coordinates, [start], method, rtol, threads)
+
+
+def coordinates_of(regression: Regression, fixed: Mapping[int, float]) -> Coordinates:
+    """Give the coordinates of the coefficients that are not fixed."""
+    held = np.zeros(len(regression.parents))
+    free = np.ones(len(held), dtype=bool)
+    for j, value in fixed.items():
+        if not np.isfinite(value):
+            raise ModelError(f"fixed holds {regression.param_names[j]} at {value}. Give a number.")
+        held[j] = value
+        free[j] = False
+    return Coordinates(regression, held, free)
+
+
+def steps_of(coordinates: Coordinates, method: str) -> list[tuple[Step, Flags]]:
+    """List the steps of a method that estimate something, each with the coordinates it moves."""
+    regression = coordinates.regression
+    model = regression.model
+    whole = Step(tuple(range(len(model.components))))
+    owners = regression.owners[coordinates.free]
+    steps = model.steps() if method == "sequential" else (whole,)
+    moves = [(step, np.isin(owners, step.components)) for step in steps]
+    return [(step, moving) for step, moving in moves if moving.any()]
+
+
+def _screened(
+    observations: Observations,
+    model: DependenceModel,
+    held: Floats,
+    free: Flags,
+    rtol: float | None,
+    threads: int | None,
+) -> list[Floats]:
+    """Give the most likely of the model's starts."""
+    starts = np.unique(
+        [ordered(model, np.where(free, x, held), free) for x in model.starts()], axis=0
+    )
+    if len(starts) == 1:
+        return list(starts)
+    terms = Conditional(model, observations, rtol, threads)
+    values = np.array([terms(params, Derivatives.NONE)[0].values.sum() for params in starts])
+    several = np.bincount(model.owners[free]).max(initial=0) > 1
+    return list(starts[np.argsort(-values, kind="stable")][: _CLIMBS if several else 1])
+
+
+def _climb(
+    observations: Observations,
+    coordinates: Coordinates,
+    starts: list[Floats],
+    method: str,
+    rtol: float | None,
+    threads: int | None,
+) -> Estimate:
+    whole = CopulaObjective(coordinates, observations, rtol, threads)
+
+    def climb(point: Floats) -> Summit | None:
+        summit = None
+        converged = True
+        evaluations = 0
+        objective = None
+        for step, moving in steps_of(coordinates, method):
+            objective = whole
+            if step.columns is not None:
+                part = only_columns(observations, step.columns)
+                objective = CopulaObjective(coordinates, part, rtol, threads)
+            summit = Ascent(objective, coordinates.lower, coordinates.upper, moving).climb(point)
+            if summit is None:
+                return None
+            point = summit.point
+            converged &= summit.converged
+            evaluations += summit.evaluations
+        found = summit.found if summit is not None and objective is whole else whole(point)
+        return None if found is None else Summit(point, found, converged, evaluations)
+
+    summits = [summit for summit in map(climb, starts) if summit is not None]
+    if not summits:
+        raise impossible_data()
+    best = max(summits, key=lambda summit: summit.found.value)
+    best = replace(best, evaluations=sum(summit.evaluations for summit in summits))
+    flags = irregular(best, coordinates.lower, coordinates.upper)
+    return conclude(best, coordinates, flags, observations, method, rtol)
+
+
+def impossible_data() -> DataError:
+    """Explain that a climb could not start."""
+    return DataError(
+        "some cluster has the probability 0 under the starting values, so the likelihood cannot "
+        "be maximised. Look for a time that its margin rules out, an interval of no width, or a "
+        "value in fixed= that is too extreme."
+    )
+
+
+def conclude(
+    summit: Summit,
+    coordinates: Coordinates,
+    flags: tuple[Flags, Flags],
+    observations: Observations,
+    method: str,
+    rtol: float | None,
+) -> Estimate:
+    """Turn the end of a climb into an estimate. The copula's coordinates come first."""
+    regression = coordinates.regression
+    free = coordinates.free
+    coefficients = frozen(coordinates.coefficients(summit.point[: coordinates.size]))
+    at_bound, unidentified = np.zeros((2, len(free)), dtype=bool)
+    at_bound[free] = flags[0][: coordinates.size]
+    unidentified[free] = flags[1][: coordinates.size]
+    at_bound |= free & (coefficients >= regression.bounds[:, 1])
+    terms = summit.found.terms
+    error = float(terms.errors.max(initial=0))
     return Estimate(
-        vine.with_params(found["params"]),
-        u,
-        event,
+        regression.model.with_params(regression.average_params(coefficients)),
+        observations,
         method,
         rtol,
-        found["loglik"],
-        found["converged"],
-        found["evaluations"],
-        found["error"],
-        found["tolerance_met"],
-        free,
-        np.asarray(found["at_bound"], dtype=bool),
-        np.asarray(found["unidentified"], dtype=bool),
+        loglik=float(terms.values.sum()),
+        converged=bool(summit.converged and (terms.met or error <= FAR_OFF)),
+        evaluations=summit.evaluations,
+        error=error,
+        tolerance_met=bool(terms.met),
+        free=free,
+        at_bound=at_bound,
+        unidentified=unidentified,
+        regression=regression if regression.designs else None,
+        coefficients=coefficients if regression.designs else None,
     )

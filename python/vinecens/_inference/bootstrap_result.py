@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from vinecens._inference import replicates
-from vinecens._inference.intervals import percentile_interval
-from vinecens._inference.sandwich import _MEASURES, Floats, _measure, check_level
-from vinecens._models import Vine
+from vinecens._base import Block, Floats, as_html, as_text, table_of
+from vinecens._estimation import Regression
+from vinecens._inference.intervals import check_level, percentile_interval
+from vinecens._inference.replicates import replicate_measures, replicate_notes
+from vinecens._inference.sandwich import MEASURES, measure_column
+from vinecens._models import DependenceModel
 from vinecens._runner import Failure
 from vinecens._storage import Savable
 
@@ -27,20 +29,32 @@ class Bootstrap(Savable, kind="bootstrap"):
 
     Attributes
     ----------
-    vine : Vine
-        The fitted vine that was bootstrapped.
+    vine : Vine, Exchangeable, Nested or OneFactor
+        The fitted model that was bootstrapped; `model` is the same.
     failures : tuple
         The replications that failed, each with its ``index`` and ``message``.
     """
 
-    vine: Vine
+    vine: DependenceModel
     _description: str
     _records: Floats
     failures: tuple[Failure, ...]
+    _regression: Regression | None = None
+    _coefficients: Floats | None = None
+
+    @property
+    def model(self) -> DependenceModel:
+        """The fitted model that was bootstrapped."""
+        return self.vine
+
+    @property
+    def param_names(self) -> tuple[str, ...]:
+        """The names of the columns of `params`."""
+        return self._mapping.param_names
 
     @property
     def params(self) -> Floats:
-        """The parameters of each replication, of shape (B, p), named by ``vine.param_names``."""
+        """The parameters of each replication, of shape (B, p)."""
         return self._records[:, :-1].copy()
 
     @property
@@ -51,7 +65,7 @@ class Bootstrap(Savable, kind="bootstrap"):
     @property
     def tail_dependence(self) -> Floats:
         """Lower and upper tail dependence, of shape (B, edges, 2)."""
-        return replicates.measures(self.vine, self.params)[..., 1:]
+        return self._measures(self.params)[..., 1:]
 
     def standard_errors(self, *, of: str = "params") -> Floats:
         """Return the standard deviation of the replications.
@@ -98,12 +112,13 @@ class Bootstrap(Savable, kind="bootstrap"):
         """
         import pandas as pd
 
-        edges, owners = self.vine.edges, self.vine.owners
+        components = self.model.components
+        owners = self._mapping.owners
         own, measures = self._statistics(level)
         table: dict[str, Any] = {
-            "edge": [edges[e].label for e in owners],
-            "family": [edges[e].pair.name for e in owners],
-            "parameter": [name for edge in edges for name in edge.pair.param_names],
+            "edge": [components[e].label for e in owners],
+            "family": [components[e].family for e in owners],
+            "parameter": list(self._mapping.terms),
             **dict(zip(("estimate", *_STATISTICS), own.T, strict=True)),
         }
         for name, numbers in measures.items():
@@ -111,11 +126,18 @@ class Bootstrap(Savable, kind="bootstrap"):
             table |= zip(names, numbers[owners].T, strict=True)
         return pd.DataFrame(table)
 
+    @property
+    def _mapping(self) -> Regression:
+        return Regression.constant(self.model) if self._regression is None else self._regression
+
+    def _measures(self, coefficients: Floats) -> Floats:
+        return replicate_measures(self.model, self._mapping.average_params(coefficients))
+
     def _values(self, of: str) -> Floats:
         if of == "params":
             return self.params
-        column = _measure(of)
-        return replicates.measures(self.vine, self.params)[..., column]
+        column = measure_column(of)
+        return self._measures(self.params)[..., column]
 
     def _successes(self, values: Floats) -> Floats:
         return values[~np.isnan(self._records[:, -1])]
@@ -127,44 +149,51 @@ class Bootstrap(Savable, kind="bootstrap"):
             bias = values.mean(axis=0) - estimates if len(values) else estimates * np.nan
             return np.column_stack([estimates, _spread(values), _interval(values, level), bias])
 
-        params, refitted = np.asarray(self.vine.params), self._successes(self.params)
-        measures, values = self.vine.measures(params), replicates.measures(self.vine, refitted)
+        params = self.model.known_params() if self._coefficients is None else self._coefficients
+        refitted = self._successes(self.params)
+        measures = self.model.measures(self.model.known_params())
+        values = self._measures(refitted)
         return describe(params, refitted), {
-            name: describe(measures[:, k], values[..., k]) for k, name in enumerate(_MEASURES)
+            name: describe(measures[:, k], values[..., k]) for k, name in enumerate(MEASURES)
         }
 
     def _table(self) -> "pd.DataFrame":
         import pandas as pd
 
         own, measures = self._statistics(0.95)
-        parameters, rows = iter(own), []
-        for e, edge in enumerate(self.vine.edges):
-            entries = [(name, next(parameters)) for name in edge.pair.param_names]
+        mapping = self._mapping
+        rows = []
+        for e, component in enumerate(self.model.components):
+            entries = [(mapping.terms[j], own[j]) for j in np.flatnonzero(mapping.owners == e)]
             entries += [
                 (name.replace("_", " "), x[e]) for name, x in measures.items() if x[e].any()
             ]
-            rows += [(edge.label, edge.pair.name, name, *numbers) for name, numbers in entries]
+            rows += [(component.label, component.family, name, *x) for name, x in entries]
         header = ["Edge", "Family", "Quantity", "Estimate", "SE", "2.5%", "97.5%", "Bias"]
         return pd.DataFrame(rows, columns=header)
+
+    def _blocks(self) -> list[Block]:
+        table = table_of(self._table()) if self.param_names else ["The model has no parameter."]
+        notes = self._notes()
+        if self._regression is not None:
+            notes.append("Tau and tail dependence are those at the average covariates.")
+        return [[self._title()], table, *([note] for note in notes)]
 
     def _title(self) -> str:
         return f"Bootstrap of {len(self._records):,} replications ({self._description})"
 
     def _notes(self) -> list[str]:
         messages = [failure.message for failure in self.failures]
-        return replicates.notes(self._records[:, -1], messages, "replications")
+        return replicate_notes(self._records[:, -1], messages, "replications")
 
     def __repr__(self) -> str:
         return f"<{self._title()}, {len(self.failures)} failed>"
 
     def __str__(self) -> str:
-        table = self._table().to_string(index=False, float_format="{:z.3f}".format)
-        if not self.vine.param_names:
-            table = "The vine has no parameter."
-        return "\n\n".join([self._title(), table, *self._notes()])
+        return as_text(self._blocks())
 
     def _repr_html_(self) -> str:
-        return replicates.as_html(self._title(), self._table(), self._notes())
+        return as_html(self._blocks())
 
     def _state(self) -> dict[str, Any]:
         return {
@@ -172,12 +201,15 @@ class Bootstrap(Savable, kind="bootstrap"):
             "description": self._description,
             "records": self._records,
             "failures": self.failures,
+            "regression": self._regression,
+            "coefficients": self._coefficients,
         }
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
         failures = tuple(Failure(*failure) for failure in state["failures"])
-        return cls(state["vine"], state["description"], state["records"], failures)
+        head = state["vine"], state["description"], state["records"]
+        return cls(*head, failures, state["regression"], state["coefficients"])
 
 
 def _spread(values: Floats) -> Floats:

@@ -1,17 +1,25 @@
 """What is known about a new cluster, put on the copula's scale."""
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vinecens._base import DataError, DataWarning, ModelError
-from vinecens._data import ClusteredData
+from vinecens._base import DataError, DataWarning, Flags, Floats, ModelError, Times
+from vinecens._estimation import Estimate
+from vinecens._inference.profiles import Profiles, common_shape
 from vinecens._margins import StageOne, position
 
-Floats = NDArray[np.float64]
-Times = Mapping[Any, ArrayLike]
+ByMember = Mapping[Any, Any]
+
+
+class Condition(NamedTuple):
+    """One member as it enters a likelihood term: the point `u`, or the range from `lower`."""
+
+    u: Floats
+    event: Flags = np.zeros((), dtype=bool)
+    lower: Floats = np.zeros(())
 
 
 class History:
@@ -19,57 +27,69 @@ class History:
 
     Attributes
     ----------
-    u, event : dict of int to ndarray
-        The conditions by column, as they enter a likelihood term.
+    conditions : dict of int to Condition
+        By column.
     event_times : dict of int to ndarray
-        The times of the given events.
+        The times of the events that were given exactly.
+    intervals : dict of int to tuple of ndarray
+        The ends of those that were given as intervals.
+    params : ndarray of shape (..., p)
+        The dependence model's parameters at the covariates.
     cautions : dict of str to type
         Messages that deserve a warning, with their categories.
     """
 
     def __init__(
         self,
-        data: ClusteredData,
+        times: Times,
         stage: StageOne,
-        events: Times | None,
-        survived: Times | None,
+        estimate: Estimate,
+        events: ByMember | None,
+        survived: ByMember | None,
         covariates: Any,
     ) -> None:
-        self.members, self._curves = data.members, stage.fitted
+        self.members = times.members
         self.cautions: dict[str, type[Warning]] = {}
-        self._covariates = _by_member(data, covariates)
-        if self._covariates and not any(curve.covariate_names for curve in self._curves):
+        self._curves = stage.fitted
+        self._whole_jumps = stage.ties == "range"
+        self._profiles = Profiles(times, covariates)
+        self.params = self._profiles.params(estimate)
+        used = estimate.regression is not None or any(c.covariate_names for c in self._curves)
+        if self._profiles and not used:
             self.cautions["covariates= has no effect: the margins use none."] = DataWarning
-        self.event_times = self.columns({} if events is None else events, "events")
-        self.u: dict[int, Floats] = {}
-        self.event: dict[int, NDArray[np.bool_]] = {}
-        for column, time in self.event_times.items():
-            self.u[column], self.event[column] = self._enter_event(column, time)
+        self.conditions: dict[int, Condition] = {}
+        self.event_times: dict[int, Floats] = {}
+        self.intervals: dict[int, tuple[Floats, Floats]] = {}
+        for column, (name, value) in self._by_column({} if events is None else events, "events"):
+            if isinstance(value, tuple) and len(value) == 2:
+                self.intervals[column] = _as_interval(value, name)
+                self.conditions[column] = self._enter_interval(column, *self.intervals[column])
+            else:
+                self.event_times[column] = as_times(value, name)
+                self.conditions[column] = self._enter_event(column, self.event_times[column])
         for column, time in self.columns({} if survived is None else survived, "survived").items():
-            self.require_no_event(column, "survived")
-            self.u[column] = self.survival(column, time)
-            if not self.u[column].all():
-                raise DataError(
-                    f"the margin gives member {self.members[column]!r} no chance of surviving "
-                    f"past {_first(time, self.u[column] == 0):g}. Give an earlier time."
-                )
+            self.require_no_event(column, "survived", intervals_too=True)
+            self.conditions[column] = Condition(self._possible_survival(column, time))
 
-    def columns(self, times: Times, name: str) -> dict[int, Floats]:
+    def columns(self, times: ByMember, name: str) -> dict[int, Floats]:
         """Check a mapping from member to time, and key it by column."""
-        if not hasattr(times, "items"):
+        return {j: as_times(value, place) for j, (place, value) in self._by_column(times, name)}
+
+    def _by_column(self, given: ByMember, name: str) -> list[tuple[int, tuple[str, Any]]]:
+        if not hasattr(given, "items"):
             raise ModelError(
                 f"{name} maps members to times, such as {{{self.members[0]!r}: 100}}, but it is "
-                f"{times!r}."
+                f"{given!r}."
             )
-        given = dict(times.items())
-        return {
-            position(label, self.members, given): as_times(value, f"{name}[{label!r}]")
-            for label, value in given.items()
-        }
+        entries = dict(given.items())
+        return [
+            (position(label, self.members, entries), (f"{name}[{label!r}]", value))
+            for label, value in entries.items()
+        ]
 
-    def require_no_event(self, column: int, name: str) -> None:
+    def require_no_event(self, column: int, name: str, *, intervals_too: bool = False) -> None:
         """Refuse to ask about, or condition on, the survival of a member whose event is given."""
-        if column in self.event_times:
+        if column in self.event_times or (intervals_too and column in self.intervals):
             raise ModelError(
                 f"member {self.members[column]!r} is in both events and {name}. Its event time "
                 "is given, so leave it out of one."
@@ -77,31 +97,25 @@ class History:
 
     def covariates(self, column: int) -> dict[str, NDArray[Any]]:
         """Return the covariates that one member's margin needs."""
-        names = self._curves[column].covariate_names
-        for name in names:
-            if (name, column) not in self._covariates:
-                raise DataError(
-                    f"the margin of member {self.members[column]!r} depends on {name!r}, which "
-                    f"has no value. Pass covariates={{{name!r}: value}}, or "
-                    f"{{{name!r}: {{member: value, ...}}}} if it differs between members."
-                )
-        return {name: self._covariates[name, column] for name in names}
+        return self._profiles.of_member(column, self._curves[column].covariate_names)
 
     def survival(self, column: int, time: Floats) -> Floats:
         """Return a member's marginal survival, noting times past the end of its margin."""
-        late = time > self._extent(column, time)[1]
+        end = self._extent(column, time)[1]
+        late = time > end
         if late.any():
-            end = _first(self._extent(column, time)[1], late)
             self.cautions[
                 f"The time {_first(time, late):g} is past the end of the margin of member "
-                f"{self.members[column]!r} at {end:g}, whose last value is carried forward. "
-                "Use a parametric margin to extrapolate."
+                f"{self.members[column]!r} at {_first(end, late):g}, whose last value is carried "
+                "forward. Use a parametric margin to extrapolate."
             ] = DataWarning
         return np.asarray(self._curves[column].sf(time, self.covariates(column)))
 
     def time(self, column: int, u: Floats) -> Floats:
         """Return the time at which a member's marginal survival reaches `u`."""
         time = np.asarray(self._curves[column].isf(u, self.covariates(column)))
+        if column in self.intervals:
+            return np.asarray(np.clip(time, *self.intervals[column]))
         if np.isinf(time).any():
             self.cautions[
                 f"A quantile of member {self.members[column]!r} lies past the end of its margin, "
@@ -109,15 +123,29 @@ class History:
             ] = DataWarning
         return time
 
-    def _extent(self, column: int, time: Floats) -> tuple[Floats, Floats]:
-        curve, covariates = self._curves[column], self.covariates(column)
-        common_shape(time, *covariates.values())
-        flat, columns, shape = curve._flatten(time, covariates)
-        first, last = (np.broadcast_to(x, flat.shape).reshape(shape) for x in curve.extent(columns))
-        return first, last
+    def _possible_survival(self, column: int, time: Floats) -> Floats:
+        u = self.survival(column, time)
+        if not u.all():
+            raise DataError(
+                f"the margin gives member {self.members[column]!r} no chance of surviving "
+                f"past {_first(time, u == 0):g}. Give an earlier time."
+            )
+        return u
 
-    def _enter_event(self, column: int, time: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-        curve, member = self._curves[column], self.members[column]
+    def _extent(self, column: int, time: Floats) -> tuple[Floats, Floats]:
+        covariates = self.covariates(column)
+        shape = common_shape(time, *covariates.values())
+        flat = {name: np.broadcast_to(x, shape).ravel() for name, x in covariates.items()}
+        size = int(np.prod(shape))
+        first, last = self._curves[column].extent(flat)
+        return np.broadcast_to(first, size).reshape(shape), np.broadcast_to(last, size).reshape(
+            shape
+        )
+
+    def _enter_event(self, column: int, time: Floats) -> Condition:
+        curve = self._curves[column]
+        member = self.members[column]
+        covariates = self.covariates(column)
         first, _ = self._extent(column, time)
         early = (time < first) & np.isfinite(first)
         if early.any():
@@ -126,19 +154,51 @@ class History:
                 f"step of its margin, and is treated as an event at {_first(first, early):g}."
             ] = DataWarning
         u = self.survival(column, np.where(early, first, time))
-        event = np.asarray(u > 0)
-        if not event.all() and np.isfinite(curve.follow_up):
-            # As in the fit: the last jump of a margin that ends at 0 is censored at its left limit.
-            covariates = self.covariates(column)
-            before = np.nextafter(curve.isf(0.0, covariates), 0)
-            u = np.where(event, u, curve.sf(before, covariates))
-        impossible = (u == 0) | (event & (u == 1))
+        condition = Condition(u, np.asarray(u > 0))
+        if np.isfinite(curve.follow_up):
+            # As in the fit: the last jump of a margin that ends at 0 enters as a range, and
+            # under ties="range" so does any. An event between jumps belongs to the one before.
+            top = np.asarray(curve.sf(np.nextafter(curve.isf(u, covariates), 0), covariates))
+            whole = ((u == 0) | self._whole_jumps) & (top > u)
+            condition = Condition(np.where(whole, top, u), (u > 0) & ~whole, np.where(whole, u, 0))
+        impossible = (condition.u == 0) | (condition.event & (condition.u == 1))
         if impossible.any():
             raise DataError(
                 f"the margin gives member {member!r} no chance of an event at "
                 f"{_first(time, impossible):g}. Give a time within the range of the data."
             )
-        return u, event
+        return condition
+
+    def _enter_interval(self, column: int, left: Floats, right: Floats) -> Condition:
+        finite = np.isfinite(right)
+        upper = self.survival(column, left)
+        lower = self.survival(column, np.where(finite, right, left)) * finite
+        empty = lower >= upper  # an exact time, or a stretch over which a step function is flat
+        if not empty.any():
+            return Condition(upper, np.zeros(empty.shape, dtype=bool), lower)
+        # Where the interval has a width, any time that the margin allows keeps this from raising.
+        typical = self._curves[column].isf((upper + lower) / 2, self.covariates(column))
+        stand_in = np.where(np.isfinite(typical), typical, left)
+        point = self._enter_event(column, np.where(empty, np.where(finite, right, left), stand_in))
+        return Condition(
+            np.where(empty, point.u, upper),
+            empty & point.event,
+            np.where(empty, point.lower, lower),
+        )
+
+
+def _as_interval(ends: tuple[Any, ...], name: str) -> tuple[Floats, Floats]:
+    left = as_times(0.0 if ends[0] is None else ends[0], name)
+    right = as_times(np.inf if ends[1] is None else ends[1], name)
+    common_shape(left, right)
+    backwards = left > right
+    if backwards.any():
+        raise DataError(
+            f"{name} is the interval from {_first(left, backwards):g} to "
+            f"{_first(right, backwards):g}. A tuple is (left, right), so put the earlier time "
+            "first; for several event times give a list."
+        )
+    return left, right
 
 
 def as_numbers(value: ArrayLike, name: str) -> Floats:
@@ -159,65 +219,5 @@ def as_times(value: ArrayLike, name: str) -> Floats:
     return time
 
 
-def common_shape(*arrays: NDArray[Any]) -> tuple[int, ...]:
-    """Return the shape to which the arguments of a prediction broadcast."""
-    try:
-        return np.broadcast_shapes(*(np.shape(array) for array in arrays))
-    except ValueError:
-        shapes = sorted({np.shape(array) for array in arrays} - {()})
-        raise DataError(
-            f"the times and covariates have the shapes {shapes}, which do not broadcast. Give "
-            "them one length, or give each its own axis."
-        ) from None
-
-
-def _first(values: Floats, where: NDArray[np.bool_]) -> float:
+def _first(values: Floats, where: Flags) -> float:
     return float(np.broadcast_to(values, np.shape(where))[where].flat[0])
-
-
-def _by_member(data: ClusteredData, covariates: Any) -> dict[tuple[Hashable, int], NDArray[Any]]:
-    """Key the values of covariates by name and column."""
-    if covariates is None:
-        return {}
-    members = data.members
-    values: dict[tuple[Hashable, int], NDArray[Any]] = {}
-    entries, by_row = _entries(covariates), False
-    if hasattr(covariates, "columns"):  # a frame's rows are all members, or all clusters
-        by_row = any(_varies_within_clusters(data, k) for k in entries if k in data.covariates)
-    for key, entry in entries.items():
-        if key not in data.covariates:
-            if not (isinstance(entry, Mapping) and key in members):
-                raise DataError(
-                    f"the data have no covariate {key!r}; they have "
-                    f"{', '.join(map(repr, data.covariates)) or 'none'}."
-                )
-            values |= {(name, members.index(key)): np.asarray(x) for name, x in entry.items()}
-        elif isinstance(entry, Mapping):
-            values |= {(key, position(m, members, entry)): np.asarray(x) for m, x in entry.items()}
-        elif by_row or (np.ndim(entry) and _varies_within_clusters(data, key)):
-            array = np.asarray(entry)
-            if array.shape[-1] != len(members):
-                raise DataError(
-                    f"covariates differ between members, so {key!r} needs a value for each of "
-                    f"{list(members)} along its last axis, not the shape {array.shape}. For "
-                    f"several clusters write {{{key!r}: {{member: values, ...}}}}."
-                )
-            values |= {(key, j): array[..., j] for j in range(len(members))}
-        else:
-            values |= {(key, j): np.asarray(entry) for j in range(len(members))}
-    return values
-
-
-def _entries(covariates: Any) -> dict[Any, Any]:
-    """Read a mapping, one row of a frame, or a whole frame."""
-    if hasattr(covariates, "items"):
-        return dict(covariates.items())
-    if hasattr(covariates, "columns"):
-        return {k: covariates[k] for k in getattr(covariates, "column_names", covariates.columns)}
-    raise ModelError(f"covariates maps names to values, but it is {covariates!r}.")
-
-
-def _varies_within_clusters(data: ClusteredData, name: str) -> bool:
-    values, present = data.covariates[name], ~np.isnan(data.time)
-    first = np.take_along_axis(values, present.argmax(axis=1)[:, None], axis=1)
-    return bool((values != first)[present].any())

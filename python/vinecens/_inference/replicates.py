@@ -1,19 +1,13 @@
 """What bootstraps and studies keep of each refit, and how they report the ones that fail."""
 
-import html
 from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
-from vinecens._base import AccuracyWarning, ConvergenceWarning, ModelError, warn
+from vinecens._base import AccuracyWarning, ConvergenceWarning, Flags, Floats, ModelError, warn
 from vinecens._estimation import Estimate
-from vinecens._models import Vine
-
-if TYPE_CHECKING:
-    import pandas as pd
+from vinecens._models import DependenceModel
 
 # A record is the parameters followed by one number that holds these flags.
 AT_BOUND = 1
@@ -22,6 +16,8 @@ INACCURATE = 2
 
 def require_converged(estimate: Estimate) -> Estimate:
     """Make a replicate fail unless it found a maximum, which may lie on the boundary."""
+    if estimate.far_off:
+        raise ModelError(f"The integrals are far off, with an error of {estimate.error:.1e}.")
     if not estimate.converged:
         raise ModelError(
             f"The optimiser did not converge in {estimate.evaluations} evaluations "
@@ -30,24 +26,24 @@ def require_converged(estimate: Estimate) -> Estimate:
     return estimate
 
 
-def record(estimate: Estimate) -> NDArray[np.float64]:
+def record(estimate: Estimate) -> Floats:
     """Reduce a converged estimate to its parameters and flags."""
     require_converged(estimate)
     flags = AT_BOUND * estimate.at_bound.any() + INACCURATE * (not estimate.tolerance_met)
-    return np.append(np.asarray(estimate.vine.params), flags)
+    return np.append(estimate.params, flags)
 
 
-def flagged(flags: NDArray[np.float64], flag: int) -> NDArray[np.bool_]:
+def flagged(flags: Floats, flag: int) -> Flags:
     """Tell which records carry a flag. Those of failed replicates, NaN, carry none."""
     return np.asarray(np.nan_to_num(flags).astype(np.uint8) & flag > 0)
 
 
-def measures(vine: Vine, params: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Give tau and both tail dependences, (replicates, edges, 3), with NaN for failures."""
+def replicate_measures(model: DependenceModel, params: Floats) -> Floats:
+    """Give tau and both tail dependences, (replicates, components, 3), with NaN for failures."""
     kept = ~np.isnan(params).any(axis=1)
-    result = np.full((len(params), len(vine.edges), 3), np.nan)
+    result = np.full((len(params), len(model.components), 3), np.nan)
     if kept.any():
-        result[kept] = vine.measures(params[kept])
+        result[kept] = model.measures(params[kept])
     return result
 
 
@@ -63,7 +59,7 @@ def _inaccurate(missed: int, what: str) -> str:
     return f"In {missed} of the {what}, an integral missed its tolerance (rtol)."
 
 
-def notes(flags: NDArray[np.float64], messages: Sequence[str], what: str) -> list[str]:
+def replicate_notes(flags: Floats, messages: Sequence[str], what: str) -> list[str]:
     """Say what a reader of the results should know about the replicates."""
     found = [_failed(messages, flags.size, what)] if messages else []
     if count := int(flagged(flags, AT_BOUND).sum()):
@@ -73,20 +69,13 @@ def notes(flags: NDArray[np.float64], messages: Sequence[str], what: str) -> lis
     return found
 
 
-def as_html(title: str, table: "pd.DataFrame", remarks: Sequence[str]) -> str:
-    """Lay a summary out for a notebook, with all text escaped."""
-    cells = table.to_html(index=False, float_format="{:z.4f}".format, border=0)
-    paragraphs = "".join(f"<p>{html.escape(remark)}</p>" for remark in remarks)
-    return f"<div><p>{html.escape(title)}</p>{cells}{paragraphs}</div>"
-
-
 def warn_of_failures(failures: Sequence[tuple[object, ...]], total: int, what: str) -> None:
     """Warn if any replicate failed. The last field of a failure is its message."""
     if failures:
         warn(_failed([str(failure[-1]) for failure in failures], total, what), ConvergenceWarning)
 
 
-def warn_of_inaccuracy(flags: NDArray[np.float64], what: str) -> None:
+def warn_of_inaccuracy(flags: Floats, what: str) -> None:
     """Warn if any replicate missed the integration tolerance."""
     if missed := int(flagged(flags, INACCURATE).sum()):
         warn(_inaccurate(missed, what), AccuracyWarning)

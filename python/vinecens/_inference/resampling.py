@@ -1,32 +1,32 @@
 """Bootstrap samples: from the fitted model, or by resampling clusters."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from vinecens._base import ModelError
-from vinecens._data import ClusteredData, times_of
-from vinecens._estimation import Estimate
-from vinecens._margins import StageOne, kaplan_meier
-from vinecens._models import Vine
+from vinecens._base import Floats, Indices, ModelError, Observations, Roster, Times
+from vinecens._estimation import FittedModel, censoring_member
+from vinecens._inference.censoring import Censoring, TotalCensoring
+from vinecens._margins import StageOne
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+# Gap times are simulated up to the longest subject's number. That may cost this many times the
+# data's rows; beyond it, clusters are resampled.
+_MOST_PADDING = 50
 
 
 class Resample(NamedTuple):
-    """One bootstrap sample, with its margins refitted. Copula data have only u and event."""
+    """One bootstrap sample, with its margins refitted. Copula data have observations alone."""
 
-    data: ClusteredData | None
+    times: Times | None
     stage: StageOne | None
-    u: Floats
-    event: Flags
+    observations: Observations
 
 
 class Resampler(Protocol):
     """A picklable source of bootstrap samples."""
+
+    kind: ClassVar[str]
 
     @property
     def description(self) -> str:
@@ -36,118 +36,123 @@ class Resampler(Protocol):
         """Draw one sample."""
 
 
-def resampler(
-    estimate: Estimate, data: ClusteredData | None, stage: StageOne | None, kind: str
-) -> Resampler:
-    """Prepare to draw bootstrap samples of a fit. After `fit_copula` data and stage are None."""
-    original = Resample(data, stage, estimate.u, estimate.event)
-    if kind == "cluster":
-        return _Clusters(original)
-    if kind != "parametric":
+def resampler(fitted: FittedModel, kind: str | None) -> Resampler:
+    """Prepare to draw samples. Without a `kind` they are simulated wherever that is valid."""
+    if kind is not None and not (isinstance(kind, str) and kind in ("parametric", "cluster")):
         raise ModelError(
             f'kind={kind!r} is unknown. Use "parametric" to simulate from the fitted model, '
             'or "cluster" to resample clusters.'
         )
-    if data is not None:
-        return _Parametric(original, estimate.vine, Censoring(data.time, data.event))
-    # Copula data are event times 1 - u with known, uniform margins.
-    absent = (estimate.u == 1) & ~estimate.event
-    censoring = Censoring(np.where(absent, np.nan, 1 - estimate.u), estimate.event)
-    return _Parametric(original, estimate.vine, censoring)
-
-
-def inputs_of(estimate: Estimate, data: ClusteredData | None, stage: StageOne | None) -> list[Any]:
-    """List what a fit was given, and nothing that it computed: a checkpoint's identity."""
-    model = [estimate.vine.unfitted(), estimate.method, estimate.fixed, estimate.rtol]
-    if stage is None:
-        return [*model, estimate.u, estimate.event]
-    return [*model, data, stage.models]
-
-
-class Censoring:
-    """The censoring mechanism, estimated by Kaplan-Meier with the roles of 0 and 1 swapped.
-
-    Censoring is common if in every cluster the censored members share the cluster's
-    last time. Then each cluster gets one fresh censoring time, as in the paper's
-    appendix B. Otherwise a censored member keeps its censoring time, and one with an event
-    draws it from that member's distribution beyond the event. This is the conditional
-    bootstrap, which does not pretend that a cluster's censoring times are independent.
-    """
-
-    def __init__(self, time: Floats, event: Flags) -> None:
-        self._time, self._present = time, ~np.isnan(time)
-        self._censored = self._present & ~event
-        last = np.fmax.reduce(time, axis=1, keepdims=True)
-        self.complete = not self._censored.any()
-        self.common = bool(np.all((time == last)[self._censored]))
-        if self.common:
-            seen, censored = last, self._censored.sum(axis=1, keepdims=True) > 0
-        else:
-            seen, censored = time, self._censored
-        self._end = np.fmax.reduce(seen, axis=0)
-        seen = np.nan_to_num(seen)  # an absent member says no more than an event at time 0
-        self._curves = [kaplan_meier(*column) for column in zip(seen.T, censored.T, strict=True)]
-        self._beyond = np.ones(seen.shape)
-        if not self.common:  # strictly beyond the event, which is how Kaplan-Meier reads a tie
-            self._beyond = np.column_stack([g.sf(seen[:, j]) for j, g in enumerate(self._curves)])
-        # Without a censored time there is nothing to say that follow-up ever ends.
-        self._limit = np.where(censored.any(axis=0), self._end, np.inf)
-
-    def draw(self, rng: np.random.Generator) -> Floats:
-        """Draw censoring times, of shape (n, 1) if common and (n, d) if not."""
-        levels = self._beyond * (1 - rng.random(self._beyond.shape))
-        times = np.column_stack(
-            [g.inverse(w, {}) for g, w in zip(self._curves, levels.T, strict=True)]
+    if kind == "cluster":
+        return _Clusters(fitted)
+    obstacle = _obstacle(fitted)
+    if kind is None:
+        dependent = fitted.times is not None and censoring_member(fitted.times) is not None
+        if obstacle or dependent:
+            return _Clusters(fitted)
+    if obstacle:
+        raise ModelError(
+            f"the parametric bootstrap cannot simulate these data, because {obstacle}. Use "
+            'kind="cluster".'
         )
-        times = np.minimum(times, self._limit)  # mass left over goes to the largest time
-        return times if self.common else np.where(self._censored, self._time, times)
-
-    def apply(self, times: Floats, rng: np.random.Generator) -> tuple[Floats, Flags]:
-        """Censor event times, of which inf is beyond follow-up. Absent members stay absent."""
-        limit = self.draw(rng)
-        limit = np.where(np.isinf(limit) & np.isinf(times), self._end, limit)
-        observed = np.where(self._present, np.minimum(times, limit), np.nan)
-        return observed, self._present & (times <= limit)
+    return _parametric(fitted)
 
 
-def _with_margins(data: ClusteredData, stage: StageOne) -> Resample:
-    refitted, observed = stage.refit(times_of(data))
-    return Resample(data, refitted, *observed.grids()[:2])
+def _obstacle(fitted: FittedModel) -> str | None:
+    """Say why the way of observing cannot be simulated from the data, if it cannot."""
+    times = fitted.times
+    if times is None:
+        ranges = fitted.estimate.observations.lower is not None
+        return "they do not show how their ranges came about" if ranges else None
+    if times.has_intervals:
+        return "an interval does not show when its member's other examinations were"
+    if times.entry is not None and times.entry.any():
+        return "they do not show the clusters that truncation kept out"
+    if times.gaps:
+        roster = times.roster
+        if len(roster) * roster.width > _MOST_PADDING * roster.rows:
+            return "a few subjects have far more gaps than the rest"
+        first_rows = roster.starts[roster.cluster]
+        for name in _margin_covariates(fitted):
+            if (times.covariates[name] != times.covariates[name][first_rows]).any():
+                return f"{name!r} changes between gaps, and is unknown for those that were not seen"
+    return None
+
+
+def _margin_covariates(fitted: FittedModel) -> set[str]:
+    curves = () if fitted.stage is None else fitted.stage.fitted
+    return {name for curve in curves for name in curve.covariate_names}
+
+
+def _parametric(fitted: FittedModel) -> Resampler:
+    times = fitted.times
+    estimate = fitted.estimate
+    unlabelled = estimate.model.members is None and (times is None or not times.labelled)
+    censoring: Censoring | TotalCensoring
+    if times is None:  # copula data are event times 1 - u with known, uniform margins
+        seen = estimate.observations
+        censoring = Censoring(seen.roster, 1 - seen.u, seen.event, pooled=unlabelled)
+    elif times.gaps:
+        censoring = TotalCensoring(times.roster, times.time, times.event)
+        times = _on_roster(times, censoring.roster)
+    else:
+        censoring = Censoring(times.roster, times.time, times.event, pooled=unlabelled)
+    return _Parametric(fitted, estimate.cluster_params, times, censoring)
+
+
+def _on_roster(times: Times, roster: Roster) -> Times:
+    """Give subjects other numbers of gaps. A new gap has the covariates of the last one seen."""
+    own = times.roster
+    last = np.maximum(own.sizes - 1, 0)[roster.cluster]
+    rows: Indices = np.minimum(
+        own.starts[roster.cluster] + np.minimum(roster.member, last), own.rows - 1
+    )
+    covariates = {name: values[rows] for name, values in times.covariates.items()}
+    return replace(
+        times, roster=roster, left=times.left[rows], right=times.right[rows], covariates=covariates
+    )
 
 
 @dataclass(frozen=True)
 class _Parametric:
-    original: Resample
-    vine: Vine
-    censoring: Censoring
+    fitted: FittedModel
+    params: Floats
+    template: Times | None  # the rows to simulate, with their covariates
+    censoring: Censoring | TotalCensoring
+    kind: ClassVar[str] = "parametric"
 
     @property
     def description(self) -> str:
-        if self.censoring.complete:
-            return "parametric, no censoring"
-        return f"parametric, {'common' if self.censoring.common else 'per-member'} censoring"
+        return f"parametric, {self.censoring.description}"
 
     def __call__(self, rng: np.random.Generator) -> Resample:
-        data, stage, u, _ = self.original
-        draws = self.vine.simulate(len(u), rng=rng, threads=1)
-        if data is None or stage is None:
-            time, event = self.censoring.apply(1 - draws, rng)
-            return Resample(None, None, np.where(event, draws, 1 - np.nan_to_num(time)), event)
-        roster = times_of(data).roster
-        latent = stage.event_times(roster.from_grid(draws), times_of(data))
-        time, event = self.censoring.apply(roster.to_grid(latent, np.nan), rng)
-        sample = ClusteredData._trusted(time, event, data.members, data.covariates)
-        return _with_margins(sample, stage)
+        stage = self.fitted.stage
+        template = self.template
+        draws = self.fitted.estimate.model.draw(self.censoring.roster, self.params, rng)
+        if template is None or stage is None:
+            roster, time, event = self.censoring.apply(1 - draws, rng)
+            return Resample(
+                None, None, Observations(roster, np.where(event, draws, 1 - time), event)
+            )
+        roster, time, event = self.censoring.apply(stage.event_times(draws, template), rng)
+        if roster is not self.censoring.roster:
+            template = _on_roster(template, roster)
+        right = np.where(event, time, np.inf)
+        times = replace(template, left=time, right=right, entry=None, ids=None)
+        return Resample(times, *stage.refit(times))
 
 
 @dataclass(frozen=True)
 class _Clusters:
-    original: Resample
+    fitted: FittedModel
+    kind: ClassVar[str] = "cluster"
     description = "resampled clusters"
 
     def __call__(self, rng: np.random.Generator) -> Resample:
-        data, stage, u, event = self.original
-        rows = rng.integers(len(u), size=len(u))
-        if data is None or stage is None:
-            return Resample(None, None, u[rows], event[rows])
-        return _with_margins(data._take(rows), stage)
+        fitted = self.fitted
+        count = fitted.estimate.clusters
+        clusters = rng.integers(count, size=count)
+        if fitted.times is None or fitted.stage is None:
+            return Resample(None, None, fitted.estimate.observations.take(clusters))
+        times = fitted.times.take(clusters)
+        return Resample(times, *fitted.stage.refit(times))

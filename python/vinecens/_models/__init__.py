@@ -6,6 +6,7 @@ from vinecens._models.arguments import grids
 from vinecens._models.factor import OneFactor
 from vinecens._models.likelihood import Likelihood
 from vinecens._models.links import Link
+from vinecens._models.nesting import is_special_case
 from vinecens._models.pair import FAMILIES, PairCopula, placeholders, transposed, with_params
 from vinecens._models.protocol import (
     FAR_OFF,
@@ -49,6 +50,7 @@ __all__ = [
     "__version__",
     "grids",
     "inaccuracy",
+    "is_special_case",
     "layout_of",
     "placeholders",
     "require_model",

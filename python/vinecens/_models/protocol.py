@@ -271,6 +271,10 @@ class DependenceModel(Savable, ABC):
         """Give this model with nothing in it that a fit computed, as a checkpoint knows it."""
         return self.with_params(self.starts()[0])
 
+    def joining(self, a: int, b: int) -> int | None:
+        """Give the component whose tau is that of these two columns, if there is one."""
+        return 0 if self.members is None else None
+
     def evaluator(
         self, observations: Observations, *, rtol: float | None, threads: int | None
     ) -> Evaluator:

@@ -252,6 +252,11 @@ class Vine(DependenceModel, kind="vine"):
         pairs = tuple(with_params(pair, None) for pair in self._layout.pairs)
         return self._from_layout(Layout(self.members, self._layout.slots, pairs))
 
+    def joining(self, a: int, b: int) -> int | None:
+        """Give the edge of tree 1 between two columns, if there is one."""
+        first_tree = self._layout.slots[: len(self.members) - 1]
+        return next((e for e, slot in enumerate(first_tree) if {a, b} == set(slot[:2])), None)
+
     def starts(self) -> Floats:
         """Give some valid parameters. `maximise` finds its own start, edge by edge."""
         return self._layout.placeholders[None]

@@ -7,8 +7,7 @@ from typing import Any
 
 from vinecens._base import DataError, ModelError, tolerance
 from vinecens._data import ClusteredData
-from vinecens._estimation import check_options
-from vinecens._estimation.options import hold, positions
+from vinecens._estimation import check_options, hold, positions
 from vinecens._models import PairCopula, Vine, require_vine, with_params
 from vinecens._models.structure import Layout
 from vinecens._selection.candidates import MAX_CANDIDATES
@@ -121,7 +120,7 @@ class _FirstTrees:
         except (DataError, ModelError):
             return None
         # The engine does not examine what it is seeded with, so it is given only regular fits.
-        return found.vine.params if found.converged and not found.unidentified.any() else None
+        return found.params if found.converged and not found.unidentified.any() else None
 
 
 def _listed(vines: Any) -> list[Vine]:

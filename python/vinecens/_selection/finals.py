@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vinecens._estimation import Estimate
-from vinecens._models import PairCopula, Vine
+from vinecens._models import PairCopula, Vine, require_vine
 from vinecens._selection.drafts import Draft
 from vinecens._selection.edges import NARROW, EdgeFitter, Node
 from vinecens._selection.jobs import Job, Steps
@@ -55,7 +55,7 @@ class Finals:
             self._fit_new(models, _FINALISTS_WIDE, _RTOL_RUNNERS_UP if rtol is None else rtol)
             while self._fits and self._fits[0][1].rtol != rtol:
                 model, rough = self._fits.pop(0)
-                self._fit([model], [self._job(rough.vine, rtol)])
+                self._fit([model], [self._job(require_vine(rough.model), rtol)])
         else:
             self._fit_new(models, _FINALISTS_NARROW, rtol)
             self._polish(rtol)

@@ -15,10 +15,10 @@ from vinecens._base import (
     Flags,
     Floats,
     ModelError,
-    frozen,
     resolve_threads,
     warn,
 )
+from vinecens._base import Observations as Rows
 from vinecens._data import ClusteredData, times_of
 from vinecens._estimation import Estimate, maximise
 from vinecens._margins import StageOne, fit_margins
@@ -62,27 +62,30 @@ class Observations:
     """What stage one gave."""
 
     members: tuple[Label, ...]
-    u: Floats
-    event: Flags
+    rows: Rows
 
     def fit(self, job: Job, threads: int | None) -> Estimate:
         """Do one job."""
-        u, event = self.u, self.event
+        rows = self.rows
         if job.vine.members != self.members:
             columns = [self.members.index(member) for member in job.vine.members]
-            u, event = u.take(columns, axis=1), event.take(columns, axis=1)
+            rows = rows.of_members(columns)
         if job.needs is not None:
-            a, b = job.needs
-            rows = ((u[:, a] < 1) | event[:, a]) & ((u[:, b] < 1) | event[:, b])
-            rows[0] |= not rows.any()  # with no cluster at all there would be no fit
-            u, event = u[rows], event[rows]
-        return maximise(u, event, job.vine, job.free, job.method, job.rtol, threads, job.seeded)
+            informative = rows.roster.to_grid(rows.informative, False)
+            kept = informative[:, list(job.needs)].all(axis=1)
+            kept[0] |= not kept.any()  # with no cluster at all there would be no fit
+            rows = rows.take(np.flatnonzero(kept))
+        return maximise(rows, job.vine, job.free, job.method, job.rtol, threads, job.seeded)
+
+    def arrays(self) -> list[Any]:
+        """List the observations, for a checkpoint's identity."""
+        return [x for x in (*self.rows.grids(), self.rows.entry) if x is not None]
 
     def estimate(self, job: Job, result: Result) -> Estimate:
         """Complete the result of a job on all the members."""
         found = result._asdict()
         vine = job.vine.with_params(found.pop("params"))
-        return Estimate(vine, self.u, self.event, job.method, job.rtol, free=job.free, **found)
+        return Estimate(vine, self.rows, job.method, job.rtol, free=job.free, **found)
 
 
 @dataclass(frozen=True)
@@ -114,7 +117,7 @@ class Run:
             rng=0,
             executor=self.executor,
             checkpoint=self.checkpoint,
-            identity=lambda: [self.identity, data.members, data.u, data.event, *map(_inputs, jobs)],
+            identity=lambda: [self.identity, data.members, *data.arrays(), *map(_inputs, jobs)],
             confirm=task.confirm,
             threads=1 if in_turn else threads,
             progress=self.progress,
@@ -167,7 +170,7 @@ class _Task:
     def __call__(self, index: int, _: np.random.Generator) -> Floats:
         found = self.data.fit(self.jobs[index], self.threads)
         body = np.zeros((3, self.width))
-        body[:, : len(found.free)] = found.vine.params, found.at_bound, found.unidentified
+        body[:, : len(found.free)] = found.params, found.at_bound, found.unidentified
         return np.append([getattr(found, name) for name in Result._fields[:_HEAD]], body)
 
     def confirm(self, index: int, record: Floats) -> bool:
@@ -206,8 +209,7 @@ def check_problem(data: object, criterion: object) -> None:
 
 def stage_one(data: ClusteredData, margins: Any) -> tuple[StageOne, Observations]:
     """Fit the margins, once for all candidates."""
-    stage, observed = fit_margins(times_of(data), margins, ties="point")
-    u, event, _ = observed.grids()
+    stage, rows = fit_margins(times_of(data), margins)
     for caution in stage.cautions:
         warn(caution, DataWarning)
-    return stage, Observations(data.members, frozen(u), frozen(event))
+    return stage, Observations(data.members, rows)

@@ -17,7 +17,7 @@ from vinecens._base import (
 )
 from vinecens._data import ClusteredData
 from vinecens._estimation import Estimate
-from vinecens._fit import Fit
+from vinecens._fit import Fit, fitted_of
 from vinecens._margins import StageOne
 from vinecens._models import Vine, structure
 from vinecens._storage import Savable
@@ -99,7 +99,7 @@ class Ranking(Savable, Sequence[Fit], kind="ranking"):
     def _rows(self) -> Iterator[_Row]:
         lowest = getattr(self.best, self.criterion)
         for place, fit in enumerate(self._fits, 1):
-            found, (shape, families) = fit._estimate, describe(fit.vine)
+            found, (shape, families) = fitted_of(fit).estimate, describe(fit.vine)
             numbers = fit.loglik, fit.aic, fit.bic, getattr(fit, self.criterion) - lowest
             yield _Row(
                 place, shape, families, found.n_free, *numbers, fit.converged, _status(found)

@@ -48,13 +48,14 @@ SCHEMAS: dict[str, str] = {
     #
     # Fits
     "estimate": (
-        "vine u event method rtol loglik converged evaluations error tolerance_met "
-        "free at_bound unidentified"
+        "model observations method rtol loglik converged evaluations error tolerance_met "
+        "free at_bound unidentified regression n_margin_params log_density coefficients"
     ),
+    "dependence-regression": "model formulas designs matrices",
     "fit": "data stage estimate",
     #
     # Inference
-    "bootstrap": "vine description records failures",
+    "bootstrap": "vine description records failures regression coefficients",
     #
     # Selection
     "ranking": "fits criterion failures",

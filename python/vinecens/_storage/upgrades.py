@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 
 @dataclass(frozen=True, eq=False)
 class Stored:
@@ -39,8 +41,15 @@ ADDED: dict[int, dict[str, dict[str, Any]]] = {
         "stage-one": {"ties": "point", "renamed": None},
         #
         # Fits
+        "estimate": {
+            "regression": None,
+            "n_margin_params": 0,
+            "log_density": None,
+            "coefficients": None,
+        },
         #
         # Inference
+        "bootstrap": {"regression": None, "coefficients": None},
         #
         # Selection
         #
@@ -54,12 +63,32 @@ def _without_observations(stage: Stored) -> Stored:
     return Stored(stage.kind, {k: v for k, v in stage.state.items() if k not in ("u", "event")})
 
 
+def _by_rows(estimate: Stored) -> Stored:
+    """Turn the (n, d) arrays of version 1 into a row for each member that is present."""
+    state = dict(estimate.state)
+    u = state.pop("u")
+    event = state.pop("event")
+    present = event | (u != 1)
+    state["model"] = state.pop("vine")
+    state["observations"] = {
+        "starts": np.append(0, present.sum(axis=1).cumsum()),
+        "member": np.nonzero(present)[1],
+        "width": u.shape[1],
+        "u": u[present],
+        "event": event[present],
+        "lower": None,
+        "entry": None,
+    }
+    return Stored(estimate.kind, state)
+
+
 # By version and kind: any other change, as a function of the object of the version before.
 # It runs ahead of `ADDED`, and may return an object of another kind.
 RESHAPED: dict[int, dict[str, Callable[[Stored], Stored]]] = {
     2: {
         "stage-one": _without_observations,
-    },
+        "estimate": _by_rows,
+},
 }
 
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from vinecens._base import Flags, Floats
-from vinecens._inference import replicates
+from vinecens._base import Flags, Floats, as_html, table_of
+from vinecens._inference import AT_BOUND, flagged, replicate_measures, replicate_notes
 from vinecens._models import Vine
 from vinecens._storage import Savable
 
@@ -122,8 +122,8 @@ class Study(Savable, kind="study"):
             for m, label in enumerate(margins):
                 records = self._records[:, s, m]
                 params = records[:, : len(truth)]
-                taus = replicates.measures(vine, params)[..., 0]
-                at_bound = replicates.flagged(records[:, -1], replicates.AT_BOUND)
+                taus = replicate_measures(vine, params)[..., 0]
+                at_bound = flagged(records[:, -1], AT_BOUND)
                 for k, e in enumerate(vine.owners):
                     edge, parameter = vine.edges[e].label, vine.param_names[k].rpartition(":")[2]
                     yield _Series(
@@ -151,7 +151,7 @@ class Study(Savable, kind="study"):
 
     def _notes(self) -> list[str]:
         messages = [failure.message for failure in self._failures]
-        return replicates.notes(self._records[..., -1], messages, "fits")
+        return replicate_notes(self._records[..., -1], messages, "fits")
 
     def __repr__(self) -> str:
         return f"<{self._title()}>"
@@ -167,7 +167,7 @@ class Study(Savable, kind="study"):
         return "\n".join([*lines, "", *self._notes()]).rstrip()
 
     def _repr_html_(self) -> str:
-        return replicates.as_html(self._title(), self._table(), self._notes())
+        return as_html([[self._title()], table_of(self._table(), 4), self._notes()])
 
     def _state(self) -> dict[str, Any]:
         return {

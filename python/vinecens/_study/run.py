@@ -9,9 +9,9 @@ import numpy as np
 
 from vinecens._base import Floats, ModelError, check_count
 from vinecens._data import times_of
-from vinecens._estimation import check_options, estimate
-from vinecens._inference.replicates import record, warn_of_failures, warn_of_inaccuracy
-from vinecens._margins import Model, fit_margins, resolve
+from vinecens._estimation import check_options, fit_times
+from vinecens._inference import record, warn_of_failures, warn_of_inaccuracy
+from vinecens._margins import Model, resolve
 from vinecens._models import Vine
 from vinecens._runner import FATAL, Outcomes, describe_error, run_tasks
 from vinecens._study.laws import is_single
@@ -53,8 +53,10 @@ class _Replicate:
         errors = {}
         for k, (label, models) in enumerate(setting.margins.items()):
             try:
-                u, event, _ = fit_margins(times_of(data), models, ties="point")[1].grids()
-                row = record(estimate(u, event, setting.vine, **self.options, threads=1))
+                fitted = fit_times(
+                    times_of(data), setting.vine, margins=models, **self.options, threads=1
+                )
+                row = record(fitted.estimate)
             except FATAL:
                 raise
             except Exception as error:
