@@ -31,6 +31,7 @@ _FOLLOW_UP = (3.3, 295.0)
 def fetch_mastitis(
     *,
     all_cows: bool = False,
+    intervals: bool = False,
     path: str | os.PathLike[str] | None = None,
     cache: str | os.PathLike[str] | None = None,
     url: str | None = None,
@@ -41,14 +42,17 @@ def fetch_mastitis(
     UdderQuarterInfectionData 1.0.0 under the GPL-3. They are no part of vinecens: the first
     call downloads them, checks their SHA-256 and keeps them. Needs the ``datasets`` extra.
 
-    An infection's time is the middle of the interval in which it was found. A censored time
-    is the end of the last interval.
+    Infections were found at visits about a month apart. A censored time is the end of the last
+    interval.
 
     Parameters
     ----------
     all_cows : bool, default False
         Return all 1,196 cows, with the covariates ``lactation`` and ``multiparous``, rather
         than the paper's 407 in their first lactation.
+    intervals : bool, default False
+        Give each infection as the interval in which it was found, rather than as the middle of
+        that interval, which the paper takes.
     path : str or path-like, optional
         A local copy of ``udderquarterinfection.RData``, or its folder. Nothing is downloaded.
     cache : str or path-like, optional
@@ -77,11 +81,12 @@ def fetch_mastitis(
         time=np.where(table["status"] == 1, (table["left"] + table["right"]) / 2, table["right"]),
         multiparous=table["lactation"] > 1,
     )
+    ends: dict[str, Any] = {"left": "left", "right": "right"} if intervals else {"time": "time"}
     return ClusteredData.from_long(
         table if all_cows else table[table["lactation"] == 1],
         cluster="cowid",
         member="quarter",
-        time="time",
+        **ends,
         event="status",
         covariates=["lactation", "multiparous"] if all_cows else [],
     )

@@ -56,6 +56,14 @@ def test_the_file_is_downloaded_once_and_gives_the_papers_cows(
     assert [path.name for path in (tmp_path / "cache").iterdir()] == [FILE]
 
 
+def test_the_intervals_have_the_papers_times_as_their_middles(data_dir, mastitis):
+    cows = datasets.fetch_mastitis(intervals=True, path=data_dir)
+    assert (cows.left < cows.right).all()
+    np.testing.assert_array_equal(cows.event, mastitis.event)
+    middles = np.where(cows.event, (cows.left + cows.right) / 2, cows.left)
+    np.testing.assert_array_equal(middles, mastitis.time)
+
+
 def test_all_cows_come_with_their_covariates(data_dir, columns):
     names = ["lactation", "multiparous"]
     expected = vc.read(data_dir / "mastitis_all_cows.csv", **columns, covariates=names)
