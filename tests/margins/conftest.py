@@ -28,7 +28,7 @@ def small():
 @pytest.fixture(scope="session")
 def designs(small):
     """`small`, and the like of it under each other way of observing."""
-    rng = np.random.default_rng(8)
+    rng = np.random.default_rng(9)
     latent, covariates = _latent(rng)
     options = {"members": small.members, "covariates": covariates}
 

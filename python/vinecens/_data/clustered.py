@@ -65,6 +65,7 @@ class ClusteredData(Storable, kind="data"):
     """
 
     __slots__ = ("_covariates", "_grids", "_times")
+    _covariates: Grids | None  # kept if given, since absent members may have values too
 
     def __init__(
         self,

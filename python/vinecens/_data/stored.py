@@ -42,7 +42,8 @@ def from_state(state: dict[str, Any]) -> tuple[Times, Grids | None]:
     members = tuple(state["members"])
     by_row = state.get("roster") is not None
     if by_row:
-        roster = _checked(Roster(*state["roster"], len(members)))
+        starts, member = state["roster"]
+        roster = _checked(Roster(starts, member, len(members)))
     else:
         roster = Roster.from_mask(~np.isnan(state["time"]))
     shape = (roster.rows,) if by_row else (len(roster), len(members))

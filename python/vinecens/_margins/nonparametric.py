@@ -133,7 +133,7 @@ class KaplanMeier(Model, kind="kaplan-meier"):
             yield tuple(column[rows[0]].item() for column in columns), rows
 
     def _subjects(self, sample: Sample, key: tuple[Any, ...]) -> Flags:
-        """Tell which subjects with gap times are in a stratum, whether they have this gap or not."""
+        """Tell which subjects are in a stratum, whether they have this gap or not."""
         roster = sample.times.roster
         subjects = roster.sizes > 0
         for name, value in zip(self.strata, key, strict=True):
@@ -142,8 +142,8 @@ class KaplanMeier(Model, kind="kaplan-meier"):
             )
             if ((matches > 0) & (matches < roster.sizes)).any():
                 raise ModelError(
-                    f"the stratum {name!r} changes between a subject's gaps, but the weights belong "
-                    f'to whole subjects. Use method="joint" with margins=Spline({name!r}).'
+                    f"the stratum {name!r} changes between a subject's gaps, but the weights "
+                    f'belong to whole subjects. Use method="joint" with margins=Spline({name!r}).'
                 )
             subjects &= matches > 0
         return subjects

@@ -51,15 +51,14 @@ class Spans:
 
     def net(self, values: Floats) -> Floats:
         """Add a value per observation to its first level, and take it from its second."""
-        return np.bincount(self.start, values, self.size) - np.bincount(
-            self.stop, values, self.size
-        )
+        return self._sums(self.start, values) - self._sums(self.stop, values)
 
     def gross(self, values: Floats) -> Floats:
         """Add a value per observation to both of its levels."""
-        return np.bincount(self.start, values, self.size) + np.bincount(
-            self.stop, values, self.size
-        )
+        return self._sums(self.start, values) + self._sums(self.stop, values)
+
+    def _sums(self, levels: Indices, values: Floats) -> Floats:
+        return np.bincount(levels, values, self.size).astype(float, copy=False)
 
     def gains(self, levels: Floats) -> Floats:
         """Give the derivative by each mass. At the maximum it is 1, or less where the mass is 0."""

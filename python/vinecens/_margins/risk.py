@@ -29,7 +29,7 @@ def _merge_sorted(ordered: Floats) -> Floats:
     spread = ordered[-1] - ordered[0]
     apart = gaps > np.maximum(_ROUNDING * np.minimum(later, spread), _LAST_DIGITS * later)
     first = np.concatenate([[True], apart])
-    return ordered[first][first.cumsum() - 1]
+    return np.asarray(ordered[first][first.cumsum() - 1])
 
 
 class RiskSets:

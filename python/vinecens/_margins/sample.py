@@ -57,7 +57,7 @@ class Sample:
     @property
     def has_intervals(self) -> bool:
         """Whether some event is known only to lie between two times."""
-        return np.count_nonzero(self.exact) < np.count_nonzero(self.event)
+        return bool(np.count_nonzero(self.exact) < np.count_nonzero(self.event))
 
     @property
     def cluster(self) -> Indices:

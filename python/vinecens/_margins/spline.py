@@ -129,7 +129,7 @@ class SplineCurve(SmoothCurve, kind="spline-curve"):
 
     def _time(self, z: Floats, score: Floats | float) -> Floats:
         target = z - score
-        grid = np.linspace(*np.log(self.knots[[0, -1]]), _GRID)
+        grid = np.linspace(np.log(self.knots[0]), np.log(self.knots[-1]), _GRID)
         heights = np.maximum.accumulate(self._spline(grid))
         cell = heights.searchsorted(target)
         edges = np.concatenate([[-np.inf], grid, [np.inf]])
@@ -156,7 +156,7 @@ class _NaturalSpline(Baseline):
         count = len(knots)
         places = np.linspace(0, count - 1, 4 * count)
         basis = _basis(self._log_knots, np.interp(places, np.arange(count), self._log_knots))[0]
-        triangle = np.linalg.qr(basis.T / np.sqrt(len(places)), mode="r")
+        triangle = np.asarray(np.linalg.qr(basis.T / np.sqrt(len(places)), mode="r"))
         triangle *= np.sign(triangle.diagonal())[:, None]
         self.matrix = np.linalg.inv(triangle).astype(float)
         self.offset = np.zeros(count)
@@ -210,8 +210,8 @@ def _place_knots(sample: Sample, count: int | None) -> Floats:
     if len(distinct) < 2:  # no interior knot fits, and the boundaries of a straight line are idle
         distinct = ends = np.array([ends[0], 2 * ends[0]])
     if count is None:
-        events = min(np.count_nonzero(sample.event[rows]) for rows in sample.baselines)
-        count = int(min(_DEFAULT_KNOTS, events // _EVENTS_PER_KNOT, len(distinct) - 2))
+        events = min(int(sample.event[rows].sum()) for rows in sample.baselines)
+        count = min(_DEFAULT_KNOTS, events // _EVENTS_PER_KNOT, len(distinct) - 2)
     if count > len(distinct) - 2:
         raise DataError(
             f"the events of {sample.title} have too few distinct times for {count} interior "
