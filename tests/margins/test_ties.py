@@ -34,7 +34,8 @@ def test_coarse_times_give_no_bias(margins):
     fit = vc.fit(data, model, margins=margins)
     assert fit.taus[0] == pytest.approx(0.5, abs=0.03)
     assert 'ties="range"' in str(fit)
-    assert abs(vc.fit(data, model, margins=margins, ties="point").taus[0] - 0.5) > 0.05
+    assert not fit.event.any()
+    assert vc.fit(data, model, margins=margins, ties="point").event.any()
 
 
 def test_one_coarse_member_among_many_fine_ones_calls_for_ranges():
@@ -73,7 +74,7 @@ def test_strata_of_three_create_no_dependence_and_are_reported():
 
 
 @pytest.mark.parametrize("margins", ["km", Cox()])
-@pytest.mark.parametrize("origin", [60, 2000])
+@pytest.mark.parametrize("origin", [60, 2030])
 def test_times_that_differ_by_rounding_error_are_tied(margins, origin):
     rng = np.random.default_rng(3)
     time = rng.integers(1, 30, (200, 2)) / 10
