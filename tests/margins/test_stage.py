@@ -1,4 +1,5 @@
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -228,3 +229,14 @@ def test_known_margins_give_ranges_and_entry_and_a_users_model_says_that_it_cann
     assert_allclose(stage.observations.entry, known.sf(times.entry))
     with pytest.raises(vc.ModelError, match="takes right-censored times"):
         Fitted(data, Exponential())
+
+
+def test_data_and_margins_that_the_first_release_pickled_still_work():
+    old = pickle.loads(Path(__file__).with_name("version-0.1.pickle").read_bytes())
+    assert old["models"][2] == Weibull("x", shared=True)
+    for model, margins, sf, se in zip(
+        *(old[k] for k in ("models", "fitted", "sf", "se")), strict=True
+    ):
+        for either in (margins, Fitted(old["data"], model).margins):
+            assert either["b"].sf(0.8, {"x": 3, "g": "q"}) == pytest.approx(sf, rel=1e-9)
+            assert either.summary().se.tolist() == pytest.approx(se, rel=1e-8)

@@ -71,7 +71,8 @@ class _LocationScale(Baseline):
         log_time = np.log(self.typical_times(sample))
         self._origin = float(log_time.mean())
         self._unit = float(log_time.std()) or 1.0
-        self.start = np.zeros(2)
+        # Censoring puts the location above the mean of the observed times.
+        self.start = np.array([1 - sample.event.mean(), 0.0])
         self.offset = np.array([self._origin, math.log(self._unit)])
         self.matrix = np.diag([self._unit, 1.0])
 

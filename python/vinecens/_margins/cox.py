@@ -117,7 +117,8 @@ class Cox(Regression, kind="cox"):
             )
         problem = _Problem(self, sample, original[0].design if original else None)
         point = problem.maximise()
-        design, _, centres, _, basis = problem.covariates
+        covariates = problem.covariates
+        regression = (covariates.basis @ point, covariates.centres, covariates.design)
         curves = []
         parts = []
         jumps = []
@@ -125,15 +126,13 @@ class Cox(Regression, kind="cox"):
             baseline = BaselineHazard(partial, ranges)
             sets = partial.sets
             hazards = baseline.hazards[1:]
-            curves.append(
-                CoxCurve(sets.knots, hazards, sets.follow_up, basis @ point, centres, design)
-            )
+            curves.append(CoxCurve(sets.knots, hazards, sets.follow_up, *regression))
             parts.append((rows, baseline.probabilities()))
             jumps.append(baseline.survival_jumps())
         probabilities = gather(len(sample), parts)
         cautions = self._rounding_cautions(sample, probabilities)
         if original is None:
-            cautions += self._formula_cautions(sample, design)
+            cautions += self._formula_cautions(sample, covariates)
         return Solution(curves, probabilities, np.concatenate(jumps), cautions=cautions)
 
     def _influence(

@@ -135,10 +135,7 @@ class KnownModel(Model, kind="known"):
     """A margin with nothing to estimate."""
 
     distribution: Any
-
-    @property
-    def _together(self) -> bool:
-        return True
+    pooled = True  # one curve serves all members that have it
 
     @property
     def _needs_events(self) -> bool:
@@ -147,9 +144,6 @@ class KnownModel(Model, kind="known"):
     @property
     def _title(self) -> str:
         return "known"
-
-    def _select(self, sample: Sample) -> Sample:
-        return Sample(sample.times, sample.columns, True, sample.rows)  # one curve serves all
 
     def _fit(self, sample: Sample, ranges: bool, original: Sequence[Curve] | None) -> Solution:
         return _solve(sample, self.distribution)

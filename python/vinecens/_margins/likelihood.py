@@ -118,8 +118,9 @@ class Evaluation:
         self._z = baseline.transform(intercept, rest, stratum.features)
         z = np.minimum(self._z.value, _FARTHEST)
         self._log_sf, self._sf_slope, self._sf_bend = terms = baseline.law.terms(z, False)
-        for values in terms:
-            values[stratum.origins] = 0.0
+        if len(stratum.origins):
+            for values in terms:
+                values[stratum.origins] = 0.0
         self._log_pdf, self._pdf_slope, self._pdf_bend = baseline.law.terms(z[stratum.exact], True)
         self._log_slope = baseline.log_slope(rest, stratum.exact_features)
         self._cumulative = self._log_sf[stratum.intervals] - self._log_sf[stratum.rights]
@@ -137,7 +138,8 @@ class Evaluation:
         stratum = self._stratum
         total = self._log_sf[: stratum.size] @ ~stratum.point
         total += self._log_pdf.sum() + self._log_slope.value.sum()
-        total += np.log(-np.expm1(-self._cumulative)).sum()
+        if len(stratum.intervals):
+            total += np.log(-np.expm1(-self._cumulative)).sum()
         if stratum.entries is not None:
             total -= self._log_sf[stratum.entries].sum()
         return float(total)

@@ -83,8 +83,7 @@ class KaplanMeier(Model, kind="kaplan-meier"):
             levels = estimate.curve.levels
             steps = estimate.steps
             parts.append((rows, steps.read(levels)))
-            after = steps.upper[steps.event]
-            jumps.append(levels[after - 1] - levels[after])
+            jumps.append((levels[:-1] - levels[1:])[steps.upper[steps.event] - 1])
         curve: Curve = strata[0].estimate.curve
         probabilities = parts[0][1]
         if self.strata:

@@ -125,7 +125,7 @@ class Parametric(Regression):
         probabilities = problem.probabilities(point)
         cautions = self._rounding_cautions(sample, probabilities)
         if original is None:
-            cautions += self._formula_cautions(sample, curves[0].design)
+            cautions += self._formula_cautions(sample, problem.covariates)
         cautions += self._curve_cautions(sample, curves)
         return Solution(curves, probabilities, cautions=cautions)
 
@@ -168,9 +168,9 @@ class _Problem:
     def __init__(self, model: Parametric, sample: Sample, original: SmoothCurve | None) -> None:
         self.model = model
         self.sample = sample
-        self._covariates = model._covariates(sample, None if original is None else original.design)
+        self.covariates = model._covariates(sample, None if original is None else original.design)
         self._baseline = baseline = model._baseline(sample, original)
-        x = self._covariates.x
+        x = self.covariates.x
         self.strata = [Stratum(baseline, sample, rows, x) for rows in sample.baselines]
         count = len(baseline.start)
         self._own = np.arange(count * len(self.strata)).reshape(-1, count)
@@ -212,7 +212,7 @@ class _Problem:
             moves = np.abs(error.direction)
             term = None
             if moves[self._effects].max(initial=0) > moves[self._own[:, 1:]].max():
-                term = self._covariates.culprit(error.direction[self._effects])
+                term = self.covariates.culprit(error.direction[self._effects])
             raise self.model._no_maximum(self.sample, term) from None
 
     def probabilities(self, point: Floats) -> Probabilities:
@@ -244,15 +244,15 @@ class _Problem:
     def _natural(self, points: Floats) -> tuple[Floats, Floats]:
         """Map points, as columns, to the curves' parameters less their offset, and the effects."""
         matrix = self._baseline.matrix
-        effects = matrix[0, 0] * self._covariates.basis @ points[self._effects]
+        effects = matrix[0, 0] * self.covariates.basis @ points[self._effects]
         parameters = matrix @ points[self._own]
-        parameters[:, 0] -= self._covariates.centres @ effects
+        parameters[:, 0] -= self.covariates.centres @ effects
         return parameters, effects
 
     def curves(self, point: Floats) -> list[SmoothCurve]:
         parameters, effects = self._natural(point[:, None])
         baseline = self._baseline
-        design = self._covariates.design
+        design = self.covariates.design
         own = baseline.offset + parameters[..., 0]
         return [baseline.curve(values, effects.ravel(), design) for values in own]
 
@@ -261,9 +261,9 @@ class _Problem:
         baseline = self._baseline
         effects = curves[0].effects
         parameters = np.array([curve._parameters for curve in curves]) - baseline.offset
-        parameters[:, 0] += self._covariates.centres @ effects
+        parameters[:, 0] += self.covariates.centres @ effects
         own = np.linalg.solve(baseline.matrix, parameters.T).T
-        return np.append(own, self._covariates.standardised(effects) / baseline.matrix[0, 0])
+        return np.append(own, self.covariates.standardised(effects) / baseline.matrix[0, 0])
 
     def coefficients(self, point: Floats, influence: Floats) -> list[Coefficient]:
         curves = self.curves(point)
@@ -318,7 +318,7 @@ class _Whitened:
         curves = problem.curves(point)
         model = problem.model
         cautions = model._rounding_cautions(problem.sample, problem.probabilities(point))
-        cautions += model._formula_cautions(problem.sample, curves[0].design)
+        cautions += model._formula_cautions(problem.sample, problem.covariates)
         return curves, cautions + model._curve_cautions(problem.sample, curves)
 
     def coefficients(self, theta: Floats, influence: Floats) -> list[Coefficient]:

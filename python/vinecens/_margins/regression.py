@@ -25,6 +25,7 @@ class Covariates(NamedTuple):
     Attributes
     ----------
     design : Design
+    matrix : ndarray of shape (m, p)
     x : ndarray of shape (m, p)
         ``(matrix - centres) @ basis``, whose columns are uncorrelated and have unit variance.
     centres, spreads : ndarray of shape (p,)
@@ -33,6 +34,7 @@ class Covariates(NamedTuple):
     """
 
     design: Design
+    matrix: Floats
     x: Floats
     centres: Floats
     spreads: Floats
@@ -97,7 +99,7 @@ class Regression(Model):
         if self.formula is None:
             nothing = np.empty(0)
             x = np.empty((len(sample), 0))
-            return Covariates(NO_COVARIATES, x, nothing, nothing, np.empty((0, 0)))
+            return Covariates(NO_COVARIATES, x, x, nothing, nothing, np.empty((0, 0)))
         columns = sample.covariates(formula_names(self.formula))
         if design is None:
             design, matrix = build_design(self.formula, columns, sample.times.levels)
@@ -120,7 +122,7 @@ class Regression(Model):
             raise self._unidentified(sample, f"the term {term} is constant for", combination=True)
         basis = np.linalg.inv(triangle) / spreads[:, None]
         centres = matrix[used].mean(axis=0)
-        return Covariates(design, (matrix - centres) @ basis, centres, spreads, basis)
+        return Covariates(design, matrix, (matrix - centres) @ basis, centres, spreads, basis)
 
     def _unidentified(self, sample: Sample, subject: str, combination: bool = False) -> ModelError:
         otherwise = ", or a combination of the terms before it" if combination else ""
@@ -145,13 +147,13 @@ class Regression(Model):
             f"{pooling}, or use margins='km'."
         )
 
-    def _formula_cautions(self, sample: Sample, design: Design) -> list[str]:
+    def _formula_cautions(self, sample: Sample, covariates: Covariates) -> list[str]:
         """Report a power that vanishes, and a term that hardly varies within any member."""
         cautions = list(formula_cautions(self.formula))
         if self.pooled or self.formula is None:
             return cautions
-        matrix = design.matrix(sample.covariates(design.names), len(sample))
-        within = _within_baselines(sample, matrix, np.ones(len(sample), dtype=bool))
+        design = covariates.design
+        within = _within_baselines(sample, covariates.matrix, np.ones(len(sample), dtype=bool))
         cluster = np.concatenate([sample.cluster[rows] for rows in sample.baselines])
         informative = _effective_clusters(cluster, within)
         if informative.min(initial=np.inf) >= _FEW_CLUSTERS:

@@ -1,7 +1,6 @@
 """The rows to which one margin is fitted."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +26,13 @@ class Sample:
         Whether they have one baseline between them, or one each.
     rows : ndarray or slice, optional
         Some of those members' rows in `times`; by default all.
+
+    Attributes
+    ----------
+    left, right, entry, event, exact : ndarray of shape (m,)
+        As in `Times`.
+    baselines : list
+        The positions of the observations under each baseline.
     """
 
     def __init__(
@@ -40,11 +46,15 @@ class Sample:
         self.columns = columns
         self.pooled = pooled
         self.rows = _rows_of(times, columns) if rows is None else rows
-        self.left: Floats = times.left[self.rows]
+        self.left: Floats = np.ascontiguousarray(times.left[self.rows])
         self.right: Floats = times.right[self.rows]
         self.entry: Floats | None = None if times.entry is None else times.entry[self.rows]
         self.event: Flags = self.right < np.inf
         self.exact: Flags = self.left == self.right
+        self.baselines: list[Selection] = [slice(None)]
+        if len(columns) > 1 and not pooled:
+            member = times.roster.member[self.rows]
+            self.baselines = [np.flatnonzero(member == column) for column in columns]
 
     def __len__(self) -> int:
         return len(self.left)
@@ -63,14 +73,6 @@ class Sample:
     def cluster(self) -> Indices:
         """The cluster of each observation."""
         return self.times.roster.cluster[self.rows]
-
-    @cached_property
-    def baselines(self) -> list[Selection]:
-        """The positions of the observations under each baseline."""
-        if self.pooled or len(self.columns) == 1:
-            return [slice(None)]
-        member = self.times.roster.member[self.rows]
-        return [np.flatnonzero(member == column) for column in self.columns]
 
     @property
     def owners(self) -> list[Hashable]:

@@ -74,7 +74,8 @@ class FittedMargins:
 
     def __repr__(self) -> str:
         curves = self._stage.fitted
-        if self._stage.models[0].pooled and curves.count(curves[0]) == len(curves):
+        pooled = self._stage.titles[0].startswith("pooled")
+        if pooled and curves.count(curves[0]) == len(curves):
             return f"pooled: {curves[0]!r}"
         members = self._data.members
         return "\n".join(f"{m}: {curve!r}" for m, curve in zip(members, curves, strict=True))
