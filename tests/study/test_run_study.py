@@ -144,7 +144,6 @@ def test_a_failed_fit_is_listed_and_spares_the_other_margins(tmp_path):
         {"scenarios": {"s": vc.Scenario(PAIR, MARGIN, n=50, censoring=2)}},
         {"margins": ["km"]},
         {"method": "sequential"},
-        {"replications": 3},
         {"rng": 2},
     ],
 )

@@ -2,18 +2,24 @@
 
 import contextlib
 import os
+import re
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
-from vinecens import _fit, _selection, datasets, plot
+from vinecens import _fit, _inference, _selection, datasets, plot
 from vinecens._base import ModelError
-from vinecens._cli import inputs, vines
+from vinecens._cli import inputs, models
+from vinecens._cli.formats import Captioned
 from vinecens._cli.output import Report, check_targets, deliver, records, say
-from vinecens._fit import record_of
+from vinecens._fit import Fit, record_of
+from vinecens._inference import Bootstrap
 from vinecens._models import Vine
 from vinecens._runner import connect
 from vinecens._study import read_study
+
+NO_RESULT = 1
 
 _MOST_PAIRED = 8  # members; they fill 28 panels
 
@@ -41,41 +47,53 @@ def demo(args: Namespace) -> None:
     def record() -> dict[str, Any]:
         return record_of(result) | {"simulated": True, "true_params": truth}
 
-    deliver(Report(result, text, record, _figures(result)), args)
+    deliver(Report(result, text, record, _figures(result, args)), args)
+
+
+def concordance(args: Namespace) -> None:
+    """Measure the dependence of every two members without a model."""
+    check_targets(args)
+    table = Captioned(
+        "Kendall's tau without a model", _inference.concordance(inputs.read_data(args))
+    )
+    deliver(Report(table, _paragraphs(table), lambda: {"concordance": records(table.frame)}), args)
 
 
 def fit(args: Namespace) -> None:
-    """Fit one vine."""
+    """Fit one model."""
     _check_bootstrap(args, "bootstrap_kind", "checkpoint", "scheduler")
+    if args.bootstrap_kind == "selection":
+        raise ModelError("--bootstrap-kind selection repeats a search. Use vinecens select.")
+    _check_at(args)
     check_targets(args)
     data = inputs.read_data(args)
-    options = inputs.fit_options(args, data)
-    heading = ""
-    if args.order is None:
-        order, reason = vines.choose_order(args, data, options)
-        heading = f"No --order given: chose the order {','.join(map(str, order))}, as {reason}."
-        if args.json:
-            say(heading)
-    else:
-        order = vines.given_order(args, data)
-    result = _fit.fit(data, vines.build(order, args), **options)
+    models.settle_structure(args, data, "dvine")
+    options = inputs.fit_options(args, data, pool=models.pools_margins(args, data))
+    model, heading, choice = models.chosen(args, data, options)
+    if heading and args.json:
+        say(heading)
+    result = _fit.fit(data, model, dependence=inputs.dependence(args), **options)
+    extras = _extras(result, args)
     with _long_run(args) as running:
         bootstrap = _bootstrap(result, args, running)
 
     def record() -> dict[str, Any]:
-        choice = {"order": order, "order_chosen": args.order is None}
-        return record_of(result) | choice | _bootstrap_record(bootstrap)
+        return record_of(result) | choice | _further_records(extras, bootstrap)
 
-    text = _paragraphs(heading, result, bootstrap)
-    deliver(Report(result, text, record, _figures(result), bootstrap), args)
+    text = _paragraphs(heading, result, *extras.values(), bootstrap)
+    deliver(
+        Report(result, text, record, _figures(result, args), bootstrap, (*extras.values(),)), args
+    )
 
 
 def select(args: Namespace) -> None:
-    """Search for a vine."""
+    """Search for a model."""
     _check_bootstrap(args, "bootstrap_kind")
+    _check_at(args)
     check_targets(args)
     data = inputs.read_data(args)
-    options = inputs.fit_options(args, data)
+    models.settle_structure(args, data, "rvine")
+    options = inputs.fit_options(args, data, pool=models.pools_margins(args, data))
     if args.families is not None:
         options["families"] = args.families
     with _long_run(args) as running:
@@ -89,29 +107,46 @@ def select(args: Namespace) -> None:
         if args.checkpoint is not None:
             running["checkpoint"] = os.path.join(args.checkpoint, "bootstrap.checkpoint")
         best = ranking.best
-        bootstrap = _bootstrap(best, args, running)
+        extras = _extras(best, args)
+        if args.bootstrap_kind == "selection":
+            bootstrap = ranking.bootstrap(
+                args.bootstrap, until=args.until, rng=args.seed, **running
+            )
+        else:
+            bootstrap = _bootstrap(best, args, running)
 
     def record() -> dict[str, Any]:
-        search = {"ranking": records(ranking.summary()), "failures": _failures(ranking)}
-        return record_of(best) | search | _bootstrap_record(bootstrap)
+        search: dict[str, Any] = {
+            "ranking": records(ranking.summary()),
+            "failures": _failures(ranking),
+        }
+        search |= {"independence": ranking.independence, "ranking_notes": ranking.notes}
+        return record_of(best) | search | _further_records(extras, bootstrap)
 
-    text = _paragraphs(ranking, "The best model:", best, bootstrap)
-    deliver(Report(ranking, text, record, _figures(best), bootstrap), args)
+    text = _paragraphs(ranking, "The best model:", best, *extras.values(), bootstrap)
+    deliver(
+        Report(ranking, text, record, _figures(best, args), bootstrap, (*extras.values(),)), args
+    )
 
 
-def study(args: Namespace) -> None:
+def study(args: Namespace) -> int:
     """Run a simulation study."""
     check_targets(args)
     plan = read_study(args.file)
-    settings = {"replications": args.replications, "margins": args.margins, "method": args.method}
+    names = ("replications", "margins", "method", "ties", "intervals")
     with _long_run(args) as running:
-        result = plan.run(rng=args.seed, **settings, **running)
+        result = plan.run(rng=args.seed, **{x: getattr(args, x) for x in names}, **running)
 
     def record() -> dict[str, Any]:
         return {"summary": records(result.summary()), "failures": _failures(result)}
 
-    figures = {"study": lambda: plot.study(result)}
+    succeeded = bool(result.summary()["fits"].any())
+    figures = {"study": lambda: plot.study(result)} if succeeded else {}
     deliver(Report(result, _paragraphs(result), record, figures), args)
+    if succeeded:
+        return 0
+    say(f"error: every fit of the study failed. For example: {result.failures[0].message}")
+    return NO_RESULT
 
 
 @contextlib.contextmanager
@@ -133,25 +168,45 @@ def _check_bootstrap(args: Namespace, *names: str) -> None:
             raise ModelError(f"--{flag} applies to the bootstrap. Add --bootstrap B, or remove it.")
 
 
-def _bootstrap(result: _fit.Fit, args: Namespace, running: dict[str, Any]) -> Any:
+def _check_at(args: Namespace) -> None:
+    if args.at and not getattr(args, "dependence", None) and args.until is None:
+        raise ModelError("--at gives covariates to --dependence or --until. Add one, or remove it.")
+
+
+def _extras(result: Fit, args: Namespace) -> dict[str, Captioned]:
+    """Compute the further tables that were asked for, by their keys in the JSON object."""
+    extras = {}
+    at = dict(args.at) or None
+    if at and getattr(args, "dependence", None):
+        extras["tau_at"] = Captioned("Kendall's tau at the given covariates", result.tau_at(at))
+    if args.until is not None:
+        table = result.implied_taus(until=args.until, covariates=at)
+        table = table.rename(columns=str).rename_axis("member").reset_index()
+        extras["implied_taus"] = Captioned(
+            f"Kendall's tau of the times cut at {args.until:g}", table
+        )
+    return extras
+
+
+def _bootstrap(result: Fit, args: Namespace, running: dict[str, Any]) -> Any:
     if args.bootstrap is None:
         return None
-    kind = args.bootstrap_kind or "parametric"
-    return result.bootstrap(args.bootstrap, kind=kind, rng=args.seed, **running)
+    return result.bootstrap(args.bootstrap, kind=args.bootstrap_kind, rng=args.seed, **running)
 
 
-def _bootstrap_record(bootstrap: Any) -> dict[str, Any]:
-    if bootstrap is None:
-        return {}
-    return {
-        "bootstrap": {
-            "replications": len(bootstrap.params),
+def _further_records(extras: dict[str, Captioned], bootstrap: Any) -> dict[str, Any]:
+    further: dict[str, Any] = {key: records(table.frame) for key, table in extras.items()}
+    if bootstrap is not None:
+        further["bootstrap"] = {
+            "replications": len(
+                bootstrap.params if isinstance(bootstrap, Bootstrap) else bootstrap.values
+            ),
             "standard_errors": bootstrap.standard_errors(),
             "confint": bootstrap.confint(),
             "summary": records(bootstrap.summary()),
             "failures": _failures(bootstrap),
         }
-    }
+    return further
 
 
 def _failures(result: Any) -> list[Any]:
@@ -159,20 +214,36 @@ def _failures(result: Any) -> list[Any]:
 
 
 def _paragraphs(*parts: Any) -> Callable[[], str]:
-    return lambda: "\n\n".join(filter(None, (str(part) for part in parts if part is not None)))
+    def shown(part: Any) -> str:
+        if not isinstance(part, Captioned):
+            return "" if part is None else str(part)
+        return f"{part.title}\n{part.frame.to_string(index=False, float_format='{:z.4f}'.format)}"
+
+    return lambda: "\n\n".join(filter(None, map(shown, parts)))
 
 
-def _figures(result: _fit.Fit) -> dict[str, Callable[[], Any]]:
-    shown = result.vine.members[:_MOST_PAIRED]
+def _figures(result: Fit, args: Namespace) -> dict[str, Callable[[], Any]]:
+    """List the figures that suit a fit."""
+    assert result.data is not None
+    members = result.data.members
+    shown = list(members[:_MOST_PAIRED])
 
     def pairs() -> Any:
-        if shown != result.vine.members:
+        if len(shown) < len(members):
             say(f"the figures of pairs show the first {_MOST_PAIRED} members")
-        return plot.pairs(result, members=list(shown), contours=True)
+        return plot.pairs(result, members=shown, contours=True)
 
-    return {
+    figures = {
         "kaplan_meier": lambda: plot.kaplan_meier(result),
         "pairs": pairs,
         "trees": lambda: plot.trees(result),
-        "joint_survival": lambda: plot.joint_survival(result, members=list(shown)),
+        "joint_survival": lambda: plot.joint_survival(result, members=shown),
     }
+    if not isinstance(result.model, Vine):
+        del figures["trees"]
+    at = dict(getattr(args, "at", ()))
+    for name in inputs.dependence_covariates(args):
+        others = {other: value for other, value in at.items() if other != name} or None
+        safe = re.sub(r"\W", "_", name)
+        figures[f"tau_{safe}"] = partial(plot.tau_curve, result, name, covariates=others)
+    return figures

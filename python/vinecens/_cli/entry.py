@@ -17,7 +17,8 @@ BAD_INPUT = 2
 INTERRUPTED = 130
 PIPE_CLOSED = 141
 
-_KEYWORD = re.compile(r"\b([a-z_]+)=(\"[^\"]*\"|'[^']*'|\d+)?")
+_KEYWORD = re.compile(r"\b([a-z_]+)=(\"[^\"]*\"|'[^']*'|\d+|True\b)?")
+_UNLABELLED = re.compile(r"(vinecens\.)?Exchangeable or OneFactor")
 _RENAMED = {"rng": "seed", "kind": "bootstrap_kind"}
 
 
@@ -40,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             for category in (DataWarning, ConvergenceWarning, AccuracyWarning):
                 warnings.simplefilter("default", category)
             warnings.showwarning = lambda message, *_, **__: report("warning", message)
-            getattr(commands, args.command)(args)
+            status: int | None = getattr(commands, args.command)(args)
             sys.stdout.flush()
     except (DataError, ModelError, ImportError) as error:
         report("error", error)
@@ -59,7 +60,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         resume = getattr(args, "checkpoint", None)
         say("interrupted" + (f"; the same command resumes from {resume}" if resume else ""))
         return INTERRUPTED
-    return 0
+    return status or 0
 
 
 def _in_flags(message: str, options: Collection[str]) -> str:
@@ -69,7 +70,11 @@ def _in_flags(message: str, options: Collection[str]) -> str:
         name = _RENAMED.get(match[1], match[1])
         if name not in options:
             return match[0]
+        if match[2] == "True":
+            return f"--{name.replace('_', '-')}"
         following = match[2] or message[match.end() : match.end() + 1].strip(" .,:;")
         return f"--{name.replace('_', '-')}{' ' if following else ''}{match[2] or ''}"
 
+    if "structure" in options:
+        message = _UNLABELLED.sub("--structure exchangeable or onefactor", message)
     return _KEYWORD.sub(flag, message)

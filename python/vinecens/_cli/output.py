@@ -1,23 +1,35 @@
 """Printing results, and writing them to files."""
 
-import csv
 import io
 import json
-import math
 import os
 import sys
+import tempfile
 from argparse import Namespace
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from vinecens._base import DataError, require
+from vinecens._base import DataError, ModelError, require
+from vinecens._cli.formats import DOCUMENTS, TABLES, Captioned, flat, plain
+from vinecens._cli.tables import exported, for_readers
 from vinecens._fit import Fit
 from vinecens._selection import Ranking
 from vinecens._storage import atomic_write
+
+# Endings that mean another format. A saved fit under such a name would be passed on as a
+# harmless report, with the patients' data in it.
+_FIGURES = {".pdf", ".png", ".svg", ".eps", ".ps", ".jpg", ".jpeg", ".gif", ".tif", ".tiff", ".bmp"}
+_FIGURES |= {".webp", ".emf", ".wmf", ".pgf"}
+_OTHERS = {".doc", ".docx", ".odt", ".rtf", ".ppt", ".pptx", ".odp", ".epub", ".xhtml", ".xml"}
+_OTHERS |= {".xls", ".xlsm", ".xlsb", ".ods", ".parquet", ".feather", ".arrow", ".dta", ".sav"}
+_OTHERS |= {".por", ".xpt", ".sas7bdat", ".rds", ".rda", ".rdata", ".mat", ".h5", ".hdf5", ".db"}
+_OTHERS |= {".sqlite", ".npy", ".npz", ".pkl", ".pickle", ".yaml", ".yml", ".toml", ".jsonl"}
+_OTHERS |= {".rst", ".rmd", ".qmd", ".typ", ".ipynb", ".py", ".r", ".log", ".text", ".tab"}
+_OTHERS |= {".gz", ".bz2", ".xz", ".zst", ".tar", ".tgz", ".7z"}
+_WHOLE = (".json", ".txt")
 
 
 @dataclass(frozen=True)
@@ -25,11 +37,12 @@ class Report:
     """A result in each of its forms; only those that are asked for are computed."""
 
     result: Any
-    """Has `summary` and `save`."""
+    """A fit, ranking or study; or a table, which cannot be saved."""
     text: Callable[[], str]
     record: Callable[[], dict[str, Any]]
-    figures: Mapping[str, Callable[[], Any]]
+    figures: Mapping[str, Callable[[], Any]] = field(default_factory=dict)
     bootstrap: Any = None
+    extras: tuple[Captioned, ...] = ()
 
 
 def say(message: str) -> None:
@@ -37,14 +50,16 @@ def say(message: str) -> None:
     print(f"vinecens: {message}", file=sys.stderr)
 
 
+def records(table: Any) -> list[dict[str, Any]]:
+    """Return a frame as one mapping per row."""
+    return list(flat(table).to_dict("records"))
+
+
 def check_targets(args: Namespace) -> None:
     """Find out before the work, not after it, that its results could not be written."""
     precious = [getattr(args, name, None) for name in ("file", "checkpoint")]
-    targets = [Path(name).expanduser() for name in args.output]
-    if getattr(args, "bootstrap", None):
-        targets += [_beside(path) for path in targets if path.name and _is_per_result(path)]
     figures = None if args.plot is None else Path(args.plot).expanduser()
-    for path in targets:
+    for path in _targets(args):
         if str(path) == "-":
             raise DataError("--output takes a file's name. Results are printed without it too.")
         if any(name and _same_file(path, Path(name).expanduser()) for name in precious):
@@ -53,67 +68,114 @@ def check_targets(args: Namespace) -> None:
             raise DataError(f"--output {path} is a folder. Give the name of a file.")
         if not path.parent.is_dir() and path.parent != figures:
             raise DataError(f"--output {path}: there is no folder {path.parent}. Create it first.")
-        if not path.exists():
-            _check_folder(path.parent, "--output")
-        if path.suffix.lower() == ".xlsx":
-            require("openpyxl", extra="files", purpose="Writing an xlsx file")
+        _check_ending(path, can_save=args.command != "concordance")
+        if path.is_file() or not path.exists():  # a file is replaced by a new one beside it
+            _check_folder(path.resolve().parent, f"--output {path}")
     if figures is not None:
         require("matplotlib", extra="plot", purpose="--plot").use("agg")
         _check_folder(figures, "--plot")
+
+
+def _targets(args: Namespace) -> Iterator[Path]:
+    for name in args.output:
+        path = Path(name).expanduser()
+        yield path
+        ending = path.suffix.lower()
+        if getattr(args, "bootstrap", None) and path.name and ending not in (*_WHOLE, *DOCUMENTS):
+            yield _beside(path, "bootstrap")
+        if args.command == "select" and ending in TABLES:
+            yield _beside(path, "best")
+
+
+def _check_ending(path: Path, *, can_save: bool) -> None:
+    ending = path.suffix.lower()
+    known = ending in (*_WHOLE, *TABLES, *DOCUMENTS)
+    if ending in _FIGURES | _OTHERS or not (known or can_save):
+        figures = " For figures, use --plot DIR with --plot-format." * (ending in _FIGURES)
+        saving = ", or .vinecens for the whole result, which may contain the data" * can_save
+        raise DataError(
+            f"--output {path}: vinecens does not write {ending or 'such'} files. Use .csv, .tsv, "
+            f".xlsx, .html, .tex, .md, .json or .txt{saving}.{figures}"
+        )
 
 
 def _check_folder(folder: Path, flag: str) -> None:
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise DataError(f"{flag}: {nearest} is a file. Give the name of a folder.")
-    if not os.access(nearest, os.W_OK):
-        raise DataError(f"{flag}: you may not write into {nearest}. Choose another folder.")
+    try:  # permissions do not show a full disk, nor everything that a network drive forbids
+        with tempfile.TemporaryFile(dir=nearest, buffering=0) as trial:
+            trial.write(b"trial")
+    except OSError as error:
+        raise DataError(
+            f"{flag}: you cannot write into {nearest} ({error.strerror}). Choose another folder."
+        ) from None
 
 
 def deliver(report: Report, args: Namespace) -> None:
-    """Print a report, and write its files and figures."""
+    """Print a report, and write its files and figures. One that fails does not cost the others."""
     try:
         print(_json(report) if args.json else report.text(), flush=True)
-    finally:  # a reader that closes the pipe early must not cost the files
-        if args.plot is not None:
-            Path(args.plot).expanduser().mkdir(parents=True, exist_ok=True)
-        for name in args.output:
-            _write(report, Path(name).expanduser())
-        if args.plot is not None:
-            _draw(report.figures, Path(args.plot).expanduser())
+    finally:  # nor does a reader that closes the pipe early
+        failures = []
+        for path, write in _jobs(report, args):
+            try:
+                write(path)
+            except (OSError, DataError, ModelError) as error:
+                failures.append(
+                    f"{path} was not written: {getattr(error, 'strerror', '') or error}"
+                )
+        if failures:
+            raise DataError("; ".join(failures))
 
 
-def records(table: Any) -> list[dict[str, Any]]:
-    """Return a frame as one mapping per row."""
-    return list(_flat(table).to_dict("records"))
+def _jobs(report: Report, args: Namespace) -> Iterator[tuple[Path, Callable[[Path], None]]]:
+    """Yield each file, with the function that writes it."""
+    folder = None if args.plot is None else Path(args.plot).expanduser()
+    if folder is not None:
+        yield folder, partial(Path.mkdir, parents=True, exist_ok=True)
+    for name in args.output:
+        path = Path(name).expanduser()
+        ending = path.suffix.lower()
+        if ending in (*_WHOLE, *DOCUMENTS):
+            yield path, partial(_write_whole, report)
+            continue
+        write = _write_table if ending in TABLES else _save
+        yield path, partial(write, report.result)
+        if report.bootstrap is not None:
+            yield _beside(path, "bootstrap"), partial(write, report.bootstrap)
+        if isinstance(report.result, Ranking) and ending in TABLES:
+            yield _beside(path, "best"), partial(write, report.result.best)
+    for name, draw in report.figures.items() if folder is not None else ():
+        for ending in args.plot_format:
+            yield Path(args.plot).expanduser() / f"{name}.{ending}", partial(_draw, draw)
 
 
 def _same_file(a: Path, b: Path) -> bool:
     return os.path.samefile(a, b) if a.exists() and b.exists() else a.resolve() == b.resolve()
 
 
-def _is_per_result(path: Path) -> bool:
-    return path.suffix.lower() not in (".json", ".txt")
+def _beside(path: Path, part: str) -> Path:
+    return path.with_name(f"{path.stem}.{part}{path.suffix}")
 
 
-def _beside(path: Path) -> Path:
-    return path.with_name(f"{path.stem}.bootstrap{path.suffix}")
+def _write_whole(report: Report, path: Path) -> None:
+    ending = path.suffix.lower()
+    if ending in DOCUMENTS:
+        tables = [*for_readers(report.result), *report.extras, *for_readers(report.bootstrap)]
+        _store(DOCUMENTS[ending](tables), path)
+    else:
+        _store(f"{_json(report) if ending == '.json' else report.text()}\n".encode(), path)
 
 
-def _write(report: Report, path: Path) -> None:
-    if not _is_per_result(path):
-        text = _json(report) if path.suffix.lower() == ".json" else report.text()
-        _store(f"{text}\n".encode(), path)
-        return
-    for result, target in ((report.result, path), (report.bootstrap, _beside(path))):
-        if result is None:
-            continue
-        if writer := _TABLES.get(path.suffix.lower()):
-            _store(writer(_flat(result.summary())), target)
-        else:
-            result.save(target)
-            caution = ", which contains the data" * isinstance(result, Fit | Ranking)
-            say(f"saved {target}{caution}; vinecens.load reads it")
+def _write_table(result: Any, path: Path) -> None:
+    _store(TABLES[path.suffix.lower()](exported(result)), path)
+
+
+def _save(result: Any, path: Path) -> None:
+    result.save(path)
+    caution = ", which contains the data" * isinstance(result, Fit | Ranking)
+    say(f"saved {path}{caution}; vinecens.load reads it")
 
 
 def _store(content: bytes, path: Path) -> None:
@@ -122,81 +184,15 @@ def _store(content: bytes, path: Path) -> None:
     say(f"wrote {path}")
 
 
-def _draw(figures: Mapping[str, Callable[[], Any]], folder: Path) -> None:
+def _draw(draw: Callable[[], Any], path: Path) -> None:
     from matplotlib import pyplot
 
-    for name, draw in figures.items():
-        figure, buffer = draw(), io.BytesIO()
-        figure.savefig(buffer, format="png", dpi=150)
-        pyplot.close(figure)
-        _store(buffer.getvalue(), folder / f"{name}.png")
+    figure = draw()
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=path.suffix[1:], dpi=150)
+    pyplot.close(figure)
+    _store(buffer.getvalue(), path)
 
 
 def _json(report: Report) -> str:
-    return json.dumps(_plain(report.record()), indent=2, allow_nan=False)
-
-
-def _plain(value: Any) -> Any:
-    """Reduce a value to strict JSON, which has no NaN."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, int | str) else str(value)
-
-
-def _flat(table: Any) -> Any:
-    """Make a named index part of the columns."""
-    named = all(name is not None and name not in table.columns for name in table.index.names)
-    return table.reset_index(drop=not named)
-
-
-def _rows(table: Any) -> list[list[Any]]:
-    return [_plain(list(row)) for row in (table.columns, *table.itertuples(index=False))]
-
-
-def _delimited(table: Any, separator: str) -> bytes:
-    def inert(cell: Any) -> Any:
-        # A spreadsheet would run such a label as a formula, in quotes or not.
-        risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{cell}" if risky else cell
-
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, delimiter=separator, lineterminator="\n")
-    writer.writerows(map(inert, row) for row in _rows(table))
-    text = buffer.getvalue()
-    return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
-
-
-def _workbook(table: Any) -> bytes:
-    import openpyxl
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
-    for i, row in enumerate(_rows(table), 1):
-        for j, value in enumerate(row, 1):
-            cell = book.active.cell(i, j)
-            if isinstance(value, str):
-                cell.value = ILLEGAL_CHARACTERS_RE.sub("\ufffd", value)
-                cell.data_type = "s"  # never a formula
-            else:
-                cell.value = value
-    book.save(buffer)
-    return buffer.getvalue()
-
-
-def _page(table: Any) -> bytes:
-    head = '<!DOCTYPE html>\n<meta charset="utf-8">\n<title>vinecens</title>\n'
-    return f"{head}{table.to_html(index=False, escape=True, na_rep='')}\n".encode()
-
-
-_TABLES: dict[str, Callable[[Any], bytes]] = {
-    ".csv": lambda table: _delimited(table, ","),
-    ".tsv": lambda table: _delimited(table, "\t"),
-    ".xlsx": _workbook,
-    ".html": _page,
-}
+    return json.dumps(plain(report.record()), indent=2, allow_nan=False)

@@ -61,8 +61,11 @@ SCHEMAS: dict[str, str] = {
     "ranking": "fits criterion failures",
     #
     # Studies
-    "scenario": "vine margins n censoring common covariates log_hazard_ratios",
-    "study": "arms method records failures",
+    "scenario": (
+        "vine margins n censoring common covariates log_hazard_ratios "
+        "visits entry gaps terminal size dependence"
+    ),
+    "study": "arms method records failures details",
 }
 
 

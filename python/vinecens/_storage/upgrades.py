@@ -54,6 +54,15 @@ ADDED: dict[int, dict[str, dict[str, Any]]] = {
         # Selection
         #
         # Studies
+        "scenario": {
+            "visits": None,
+            "entry": None,
+            "gaps": False,
+            "terminal": None,
+            "size": None,
+            "dependence": None,
+        },
+        "study": {"details": None},
     },
 }
 

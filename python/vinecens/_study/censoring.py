@@ -11,7 +11,7 @@ from vinecens._base import Floats, ModelError
 from vinecens._study import laws
 from vinecens._study.covariates import draw_covariates
 from vinecens._study.sampler import quantiles
-from vinecens._study.scenario import Scenario
+from vinecens._study.scenario import Scenario, sampler_of
 
 # The chance of censoring is monotone in the event time's quantile, so the midpoint rule
 # errs by less than 1 / _POINTS even for step functions.
@@ -74,7 +74,8 @@ def _event_times(margins: Any) -> Floats:
     """Give evenly spaced quantiles of each member's event time."""
     covariates: dict[str, Any] = {}
     if isinstance(margins, Scenario):
-        curves, covariates = list(margins._sampler.margins), margins._sampler.covariates
+        curves = list(sampler_of(margins).margins)
+        covariates = sampler_of(margins).covariates
     else:
         if laws.is_single(margins):
             margins = [margins]

@@ -3,29 +3,42 @@
 import itertools
 import os
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from vinecens._base import DataError, ModelError, check_count
-from vinecens._models import PairCopula, Vine
+from vinecens._margins import (
+    Beran,
+    Cox,
+    Gompertz,
+    KaplanMeier,
+    LogLogistic,
+    LogNormal,
+    Spline,
+    Weibull,
+)
+from vinecens._models import DependenceModel
 from vinecens._study.censoring import censoring_scale
+from vinecens._study.model_tables import MODEL_KEYS, model
 from vinecens._study.result import Study
-from vinecens._study.run import DEFAULT_MARGINS, run_study
+from vinecens._study.run import run_study
 from vinecens._study.scenario import Scenario
-from vinecens.margins import Cox, KaplanMeier, LogLogistic, LogNormal, Weibull
+from vinecens._study.toml import Table, as_table, check_keys, within
+from vinecens._study.ways import DEFAULT_MARGINS
 
 VERSION = 1
 _MOST_SCENARIOS = 10_000
 _STUDY_KEYS = (
     *("version", "replications", "seed", "margins", "method", "fixed", "rtol"),
-    *("defaults", "scenarios", "factors"),
+    *("ties", "dependence", "intervals", "models", "defaults", "scenarios", "factors"),
 )
+# These change the share of censored times, beyond what `censoring_scale` allows for.
+_DESIGN_KEYS = ("visits", "entry", "gaps", "terminal")
 _SCENARIO_KEYS = (
-    *("n", "order", "structure", "trees", "edges", "event_times", "censoring", "common"),
-    *("covariates", "log_hazard_ratios"),
+    *("n", *MODEL_KEYS, "event_times", "censoring", "common", "covariates", "log_hazard_ratios"),
+    *(*_DESIGN_KEYS, "size", "dependence"),
 )
 # Our name: scipy's name, and what scipy calls the shape.
 _ALIASES = {
@@ -36,15 +49,17 @@ _ALIASES = {
     "gamma": ("gamma", "a"),
     "normal": ("norm", "shape"),
 }
-_MODELS = {
-    "km": KaplanMeier,
-    "weibull": Weibull,
-    "lognormal": LogNormal,
-    "loglogistic": LogLogistic,
-    "cox": Cox,
+_REGRESSION = ("formula", "shared", "pooled")
+_MARGINS: dict[str, tuple[Any, tuple[str, ...]]] = {
+    "km": (KaplanMeier, ("strata", "pooled")),
+    "weibull": (Weibull, _REGRESSION),
+    "lognormal": (LogNormal, _REGRESSION),
+    "loglogistic": (LogLogistic, _REGRESSION),
+    "gompertz": (Gompertz, _REGRESSION),
+    "spline": (Spline, (*_REGRESSION, "knots")),
+    "cox": (Cox, (*_REGRESSION, "ties")),
+    "beran": (Beran, ("covariate", "bandwidth", "pooled")),
 }
-
-Table = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -58,12 +73,18 @@ class StudyPlan:
     seed: int | None
     fixed: dict[str, float] | None
     rtol: float | None
+    ties: str = "auto"
+    dependence: Any = None
+    intervals: bool = False
+    models: dict[str, DependenceModel] | None = None
 
     def run(self, **options: Any) -> Study:
         """Run the study. Options of `run_study`, unless None, replace those of the file."""
         settings = {name: value for name, value in vars(self).items() if name != "seed"}
         given = {name: value for name, value in options.items() if value is not None}
         settings["rng"] = self.seed
+        if self.margins == list(DEFAULT_MARGINS):
+            del settings["margins"]  # the default depends on the method
         return run_study(**(settings | given))
 
     def __repr__(self) -> str:
@@ -92,19 +113,25 @@ def read_study(path: str | os.PathLike[str]) -> StudyPlan:
         raise DataError(f"The study file {path} cannot be read: {error.strerror}.") from error
     except ValueError as error:
         raise DataError(f"The study file {path} is not valid TOML in UTF-8: {error}.") from error
+    if isinstance(study.get("version"), str):
+        raise DataError(
+            f"The study file {path} has version = {study['version']!r}, which is text. The quotes "
+            f"must go: write version = {VERSION}."
+        )
     if study.get("version", VERSION) != VERSION:
         raise DataError(
             f"The study file {path} has version {study['version']!r}, and this vinecens reads "
             f"version {VERSION}. Upgrade vinecens, or correct the file."
         )
-    with _within(str(path)):
-        _check_keys(study, _STUDY_KEYS, required=["replications"])
+    with within(str(path)):
+        check_keys(study, _STUDY_KEYS, required=["replications"])
         replications = check_count(study["replications"], "replications")
-        with _within("margins"):
+        _check_switches(study, "intervals")
+        with within("margins"):
             margins = _margins(study.get("margins", list(DEFAULT_MARGINS)))
         scenarios = {}
         for name, table in _crossed(study):
-            with _within(f"scenario {name!r}"):
+            with within(f"scenario {name!r}"):
                 scenarios[name] = _scenario(table)
         return StudyPlan(
             scenarios,
@@ -112,121 +139,66 @@ def read_study(path: str | os.PathLike[str]) -> StudyPlan:
             margins,
             study.get("method", "global"),
             study.get("seed"),
-            _table(study["fixed"], "fixed") if "fixed" in study else None,
+            as_table(study["fixed"], "fixed") if "fixed" in study else None,
             study.get("rtol"),
+            study.get("ties", "auto"),
+            study.get("dependence"),
+            study.get("intervals", False),
+            _models(study),
         )
-
-
-@contextmanager
-def _within(place: str) -> Iterator[None]:
-    """Put the place before the message of a mistake, a value of the wrong type included."""
-    try:
-        yield
-    except (ValueError, TypeError) as error:
-        raise ModelError(f"{place}: {error}") from error
-
-
-def _table(value: Any, what: str) -> Table:
-    if not isinstance(value, dict):
-        raise ModelError(f"{what} must be a table of keys and values, not {value!r}.")
-    return value
-
-
-def _list(value: Any, what: str) -> list[Any]:
-    if not isinstance(value, list):
-        raise ModelError(f"{what} must be a list in square brackets, not {value!r}.")
-    return value
-
-
-def _check_keys(table: Table, known: Collection[str], required: Collection[str] = ()) -> None:
-    for key in table:
-        if key not in known:
-            raise ModelError(f"the key {key!r} is unknown. The keys are {', '.join(known)}.")
-    for key in required:
-        if key not in table:
-            raise ModelError(f"the key {key!r} is missing. Add it.")
 
 
 def _crossed(study: Table) -> Iterator[tuple[str, Table]]:
     """Yield every combination of one scenario and one level of each factor."""
     factors = {"scenarios": study["scenarios"]} if "scenarios" in study else {}
-    factors |= {f"factors.{k}": x for k, x in _table(study.get("factors", {}), "factors").items()}
+    factors |= {f"factors.{k}": x for k, x in as_table(study.get("factors", {}), "factors").items()}
     count = 1
     for name, levels in factors.items():
-        count *= len(_table(levels, name))
+        count *= len(as_table(levels, name))
     if not 1 <= count <= _MOST_SCENARIOS:
         raise ModelError(f"there are {count} scenarios. Give 1 to {_MOST_SCENARIOS}.")
-    defaults = _table(study.get("defaults", {}), "defaults")
+    defaults = as_table(study.get("defaults", {}), "defaults")
     for levels in itertools.product(*(factor.items() for factor in factors.values())):
         table: Table = {}
         for name, level in levels:
-            for key in _table(level, repr(name)).keys() & table.keys():
+            for key in as_table(level, repr(name)).keys() & table.keys():
                 raise ModelError(f"two factors set {key!r}. Keep it in one of them.")
             table |= level
         yield ", ".join(name for name, _ in levels) or "scenario", defaults | table
 
 
 def _scenario(table: Table) -> Scenario:
-    _check_keys(table, _SCENARIO_KEYS, required=["n", "event_times"])
-    if not isinstance(table.get("common", True), bool):
-        raise ModelError(f"common is {table['common']!r}. Write true or false, without quotes.")
-    covariates = _table(table.get("covariates", {}), "covariates")
+    check_keys(table, _SCENARIO_KEYS, required=["n", "event_times"])
+    _check_switches(table, "common", "gaps")
+    covariates = as_table(table.get("covariates", {}), "covariates")
     options = {
-        "vine": _vine(table),
-        "margins": _distributions(table["event_times"]),
+        "vine": model(table, true=True),
+        "margins": _event_times(table["event_times"]),
         "n": table["n"],
         "common": table.get("common", True),
         "covariates": {name: _distributions(value) for name, value in covariates.items()},
         "log_hazard_ratios": table.get("log_hazard_ratios"),
+        "size": _distributions(table.get("size")),
+        "dependence": table.get("dependence"),
     }
+    design = {key: _distributions(table[key]) for key in _DESIGN_KEYS if key in table}
     censoring = table.get("censoring")
     if isinstance(censoring, dict) and "rate" in censoring:
         if "scale" in censoring or "loc" in censoring:
             raise ModelError("censoring has a rate, which sets its scale. Remove scale and loc.")
+        for key in filter(design.get, design):
+            raise ModelError(f"a rate of censoring cannot allow for {key}. Give censoring a scale.")
         unit = {key: value for key, value in censoring.items() if key != "rate"}
         scale = censoring_scale(Scenario(**options), _distributions(unit), rate=censoring["rate"])
         censoring = unit | {"scale": scale}
-    return Scenario(**options, censoring=_distributions(censoring))
+    return Scenario(**options, **design, censoring=_distributions(censoring))
 
 
-def _vine(table: Table) -> Vine:
-    if "edges" in table:
-        if "trees" in table or "structure" in table:
-            raise ModelError("edges describes the whole vine. Remove trees and structure.")
-        edges = [_edge(_table(edge, "an edge")) for edge in _list(table["edges"], "edges")]
-        return Vine.from_edges(edges, members=table.get("order"))
-    _check_keys(table, _SCENARIO_KEYS, required=["order", "trees"])
-    structure = table.get("structure", "dvine")
-    if structure not in ("dvine", "cvine"):
-        raise ModelError(f'structure is {structure!r}. Write "dvine" or "cvine", or give edges.')
-    trees = [
-        [_pair(pair) for pair in tree] if isinstance(tree, list) else _pair(tree)
-        for tree in _list(table["trees"], "trees")
-    ]
-    build = Vine.dvine if structure == "dvine" else Vine.cvine
-    return build(_list(table["order"], "order"), trees)
-
-
-def _edge(table: Table) -> tuple[Any, Any, list[Any], PairCopula]:
-    _check_keys(table, ["pair", "given", "family", "tau", "params", "rotation"], ["pair"])
-    if len(_list(table["pair"], "pair")) != 2:
-        raise ModelError(f"pair is {table['pair']!r}. List the edge's two members.")
-    copula = _pair({key: value for key, value in table.items() if key not in ("pair", "given")})
-    return (table["pair"][0], table["pair"][1], _list(table.get("given", []), "given"), copula)
-
-
-def _pair(value: Any) -> PairCopula:
-    table: Table = {"family": value} if isinstance(value, str) else _table(value, "a pair copula")
-    _check_keys(table, ["family", "tau", "params", "rotation"], required=["family"])
-    family, rotation = table["family"], table.get("rotation", 0)
-    if ("tau" in table) == ("params" in table) and family != "independence":
-        raise ModelError(
-            f"the pair {family!r} needs either tau or params, as in "
-            '{ family = "clayton", tau = 0.5 }.'
-        )
-    if "tau" in table:
-        return PairCopula.from_tau(family, table["tau"], rotation=rotation)
-    return PairCopula(family, table.get("params"), rotation=rotation)
+def _event_times(value: Any) -> Any:
+    """Take one distribution, a list of them, or a table of them by member."""
+    if isinstance(value, dict) and value and all(isinstance(x, dict) for x in value.values()):
+        return {member: _distributions(entry) for member, entry in value.items()}
+    return _distributions(value)
 
 
 def _distributions(value: Any) -> Any:
@@ -247,9 +219,9 @@ def _distributions(value: Any) -> Any:
             "or to a name in scipy.stats."
         )
     shapes = ["shape" if x == shape else x for x in (family.shapes or "").replace(",", " ").split()]
-    with _within(f"distribution {name!r}"):
+    with within(f"distribution {name!r}"):
         continuous = isinstance(family, stats.rv_continuous)
-        _check_keys(arguments, [*shapes, "loc", *["scale"] * continuous], required=shapes)
+        check_keys(arguments, [*shapes, "loc", *["scale"] * continuous], required=shapes)
         if not all(isinstance(x, int | float) for x in arguments.values()):
             raise ModelError(f"its parameters {arguments} must be numbers, without quotes.")
         frozen = family(**{shape if k == "shape" else k: x for k, x in arguments.items()})
@@ -267,8 +239,26 @@ def _margins(value: Any) -> Any:
 def _margin(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
-    if value.get("model") not in _MODELS:
-        raise ModelError(f"{value} names no model. Set model to one of {', '.join(_MODELS)}.")
-    options = ("strata", "pooled") if value["model"] == "km" else ("formula", "shared")
-    _check_keys(value, ["model", *options])
-    return _MODELS[value["model"]](**{key: value[key] for key in options if key in value})
+    if value.get("model") not in _MARGINS:
+        raise ModelError(f"{value} names no model. Set model to one of {', '.join(_MARGINS)}.")
+    kind, options = _MARGINS[value["model"]]
+    check_keys(value, ["model", *options], required=["covariate"] if kind is Beran else [])
+    _check_switches(value, "shared", "pooled")
+    return kind(**{key: value[key] for key in options if key in value})
+
+
+def _check_switches(table: Table, *keys: str) -> None:
+    for key in keys:
+        if not isinstance(table.get(key, True), bool):
+            raise ModelError(f"{key} is {table[key]!r}. Write true or false, without quotes.")
+
+
+def _models(study: Table) -> dict[str, DependenceModel] | None:
+    if "models" not in study:
+        return None
+    models = {}
+    for name, table in as_table(study["models"], "models").items():
+        with within(f"model {name!r}"):
+            check_keys(as_table(table, "a model"), MODEL_KEYS)
+            models[name] = model(table, true=False)
+    return models

@@ -45,7 +45,7 @@ def per_member(value: Any, members: Sequence[Hashable], what: str) -> tuple[Any,
         value = [given[j] for j in sorted(given)]
     if len(values := tuple(value)) != len(members):
         raise ModelError(
-            f"{what} has {len(values)} entries, but the vine has the {len(members)} members "
+            f"{what} has {len(values)} entries, but the model has the {len(members)} members "
             f"{list(members)}. Give one for all, or one for each."
         )
     return values
@@ -71,8 +71,19 @@ def censoring_curve(censoring: Any, covariates: Sequence[str], what: str) -> Cur
     if not isinstance(censoring, Real):
         return survival_curve(censoring, covariates, what)
     if isinstance(censoring, bool) or not float(censoring) > 0:
-        raise ModelError(f"{what} is {censoring}, but a fixed end of follow-up must be positive.")
+        raise ModelError(f"{what} is {censoring}, but a fixed time must be positive.")
     return StepCurve(np.array([float(censoring)]), np.array([1.0, 0.0]), math.inf)
+
+
+def entry_curve(entry: Any, covariates: Sequence[str], what: str) -> Curve:
+    """Wrap the distribution of an entry time. A number is a fixed time, and None the start."""
+    if entry is None:
+        entry = 0.0
+    if not isinstance(entry, Real):
+        return survival_curve(entry, covariates, what)
+    if isinstance(entry, bool) or not 0 <= float(entry) < math.inf:
+        raise ModelError(f"{what} is {entry}, but a fixed entry time must be finite, from 0 up.")
+    return StepCurve(np.array([float(entry)]), np.array([1.0, 0.0]), math.inf)
 
 
 def _closed_form(frozen: Any) -> Curve | None:

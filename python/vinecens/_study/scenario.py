@@ -1,33 +1,28 @@
 """A model from which censored clusters are simulated."""
 
-import math
-from collections.abc import Mapping, Sequence
-from numbers import Real
+import copy
+from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, Self
 
-import numpy as np
-
-from vinecens._base import ModelError, check_count, generator
-from vinecens._data import ClusteredData
-from vinecens._margins import Curve
-from vinecens._models import Vine
+from vinecens._base import generator
+from vinecens._data import ClusteredData, data_of
+from vinecens._models import DependenceModel
 from vinecens._storage import Savable
-from vinecens._study import laws
-from vinecens._study.covariates import check_covariate, draw_covariates
-from vinecens._study.sampler import Sampler, quantiles
+from vinecens._study.design import design
+from vinecens._study.sampler import Sampler
 
 
 class Scenario(Savable, kind="scenario"):
-    """A vine, margins and a censoring mechanism from which to simulate clusters.
+    """A dependence model, margins and a way of observing, from which to simulate clusters.
 
     Parameters
     ----------
-    vine : Vine
+    vine : Vine, Exchangeable, Nested or OneFactor
         The true copula, with its parameters.
     margins : distribution, or a sequence or mapping of them
-        The event times' distributions: one for all members, or one each in the order of
-        ``vine.members``. Frozen scipy distributions, a fit's margins, or anything with ``sf``.
+        The event times' distributions: one for all members, or one each in the order of the
+        model's members. Frozen scipy distributions, a fit's margins, or anything with ``sf``.
     n : int
         The number of clusters in a sample.
     censoring : distribution or float, optional
@@ -37,15 +32,34 @@ class Scenario(Savable, kind="scenario"):
         Whether a cluster's members share one censoring time, or each draws its own.
     covariates : mapping, optional
         By name: a distribution, drawn once per cluster; a list with a value or a distribution
-        per member; or a fixed array of shape (n,) or (n, d).
+        per member; or a fixed array of shape (n,) or (n, d). Where the clusters' sizes vary, a
+        list of one distribution is drawn for every member.
     log_hazard_ratios : mapping, optional
         By name of a covariate, its effect under proportional hazards, for all members or as a
         list with one each. `margins` are then the baselines. For other effects, give margins
         whose ``sf`` takes ``covariates``.
+    visits : sequence of float, distribution or float, optional
+        The times of examination, or the gap between two of a cluster. Events are then seen as
+        intervals, and a member is censored at its last visit within follow-up.
+    entry : distribution or float, or one per member, optional
+        Left truncation. A sample has `n` clusters whose members were all event-free and
+        uncensored at entry. A single distribution gives one time per cluster.
+    gaps : bool, default False
+        Whether the members are successive gap times, whose total is censored.
+    terminal : str or int, optional
+        A member, such as death, whose event censors the others.
+    size : int, distribution or sequence of int, optional
+        For `Exchangeable` and `OneFactor`: the number of members, which have no labels. A
+        distribution is drawn from until it gives at least 1.
+    dependence : mapping, optional
+        By name of a cluster-level covariate, its slope on the scale of the link, for each edge's
+        first parameter or as a list with one per edge; or such a mapping by edge. The model's
+        parameter holds where the covariates are 0, unless there is an ``"intercept"``.
 
     Examples
     --------
     >>> from scipy import stats
+    >>> from vinecens import Vine
     >>> vine = Vine.dvine(["a", "b"], "clayton").with_params([2.0])
     >>> scenario = Scenario(vine, stats.expon(), n=100, censoring=stats.expon(scale=3))
     >>> scenario.simulate(rng=1).time.shape
@@ -56,7 +70,7 @@ class Scenario(Savable, kind="scenario"):
 
     def __init__(
         self,
-        vine: Vine,
+        vine: DependenceModel,
         margins: Any,
         *,
         n: int,
@@ -64,83 +78,43 @@ class Scenario(Savable, kind="scenario"):
         common: bool = True,
         covariates: Mapping[str, Any] | None = None,
         log_hazard_ratios: Mapping[str, Any] | None = None,
+        visits: Any = None,
+        entry: Any = None,
+        gaps: bool = False,
+        terminal: str | int | None = None,
+        size: Any = None,
+        dependence: Mapping[str, Any] | None = None,
     ) -> None:
-        if not isinstance(vine, Vine) or vine.params is None:
-            raise ModelError(
-                f"A scenario needs a Vine with all its parameters, not {vine!r}. Set them with "
-                "with_params, or build the pairs with PairCopula.from_tau."
-            )
-        members, n = vine.members, check_count(n, "n")
-        for option, value in (("covariates", covariates), ("log_hazard_ratios", log_hazard_ratios)):
-            if not isinstance(value, Mapping | None):
-                raise ModelError(f"{option}= takes a mapping by the covariates' names.")
-        tables = {k: check_covariate(k, x, n, members) for k, x in (covariates or {}).items()}
-        effects = {
-            name: _check_effects(
-                name, laws.per_member(x, members, f"The effect of {name!r}"), tables
-            )
-            for name, x in (log_hazard_ratios or {}).items()
-        }
-        margins = laws.per_member(margins, members, "margins")
-        if not laws.is_single(censoring):
-            if common:
-                raise ModelError(
-                    "Common censoring has one distribution. Pass common=False for one per member."
-                )
-            censoring = laws.per_member(censoring, members, "censoring")
-        self._given = {
+        given = {
             "vine": vine,
             "margins": margins,
             "n": n,
             "censoring": censoring,
-            "common": bool(common),
-            "covariates": tables,
-            "log_hazard_ratios": effects,
+            "common": common,
+            "covariates": covariates,
+            "log_hazard_ratios": log_hazard_ratios,
+            "visits": visits,
+            "entry": entry,
+            "gaps": gaps,
+            "terminal": terminal,
+            "size": size,
+            "dependence": copy.deepcopy(dependence),
         }
-        self._sampler = Sampler(vine, n, self._margin_curves(), self._censoring_curves(), tables)
-
-    def _margin_curves(self) -> tuple[Curve, ...]:
-        curves, effects = [], self.log_hazard_ratios
-        for j, (member, margin) in enumerate(zip(self.vine.members, self.margins, strict=True)):
-            what = f"The margin of member {member!r}"
-            curve = laws.survival_curve(margin, list(self.covariates), what)
-            self._check_support(curve, j, what)
-            if effects:
-                curve = laws.ProportionalHazards(curve, {k: x[j] for k, x in effects.items()})
-            curves.append(curve)
-        return tuple(curves)
-
-    def _censoring_curves(self) -> tuple[Curve, ...]:
-        if self.censoring is None:
-            return ()
-        given = laws.per_member(self.censoring, self.vine.members, "censoring")
-        curves = []
-        for j, censoring in enumerate(given[:1] if self.common else given):
-            curves.append(laws.censoring_curve(censoring, list(self.covariates), "censoring"))
-            self._check_support(curves[j], j, "censoring")
-        return tuple(curves)
-
-    def _check_support(self, curve: Curve, column: int, what: str) -> None:
-        for name in set(curve.covariate_names) - set(self.covariates):
-            raise ModelError(f"{what} depends on {name!r}. Add it to covariates=.")
-        drawn = draw_covariates(self.covariates, 1, len(self.margins), np.random.default_rng(0))
-        own = {name: x[:, [column]] for name, x in drawn.items()}
-        earliest = quantiles([curve], np.array([[1 - 1e-9]]), own).item()
-        if not earliest >= 0:
-            raise ModelError(
-                f"{what} gives the time {earliest:.3g}. Use a distribution of positive times, "
-                "with valid parameters."
-            )
+        self._given, self._sampler = design(given)
 
     @property
-    def vine(self) -> Vine:
-        """The true copula."""
-        vine: Vine = self._given["vine"]
-        return vine
+    def model(self) -> DependenceModel:
+        """The true copula; with `dependence`, where all covariates are 0."""
+        return self._sampler.dependence.model
+
+    @property
+    def vine(self) -> Any:
+        """The same as `model`."""
+        return self.model
 
     @property
     def margins(self) -> tuple[Any, ...]:
-        """The distribution of each member's event time."""
+        """The distribution of each member's event time; one for all where sizes vary."""
         return tuple(self._given["margins"])
 
     @property
@@ -168,6 +142,36 @@ class Scenario(Savable, kind="scenario"):
         """Each covariate's effect on each member."""
         return MappingProxyType(self._given["log_hazard_ratios"])
 
+    @property
+    def visits(self) -> Any:
+        """The times of examination, the gap between two, or None."""
+        return self._given["visits"]
+
+    @property
+    def entry(self) -> Any:
+        """The distribution of the entry time, one per member, or None."""
+        return self._given["entry"]
+
+    @property
+    def gaps(self) -> bool:
+        """Whether the members are successive gap times."""
+        return bool(self._given["gaps"])
+
+    @property
+    def terminal(self) -> Any:
+        """The member whose event censors the others, or None."""
+        return self._given["terminal"]
+
+    @property
+    def size(self) -> Any:
+        """The number of members or its distribution; None if the model or the margins give it."""
+        return copy.copy(self._given["size"])
+
+    @property
+    def dependence(self) -> Any:
+        """The coefficients of the dependence, or None."""
+        return copy.deepcopy(self._given["dependence"])
+
     def simulate(self, *, rng: Any = None) -> ClusteredData:
         """Draw one sample of `n` clusters.
 
@@ -180,36 +184,46 @@ class Scenario(Savable, kind="scenario"):
         -------
         ClusteredData
         """
-        return self._sampler(generator(rng))
+        return data_of(self._sampler(generator(rng)))
 
     def _state(self) -> dict[str, Any]:
-        return dict(self._given)
+        state = dict(self._given)
+        members = self._sampler.members
+        if self.model.members is None and members is not None and self._sampler.labelled:
+            state["margins"] = dict(zip(members, self.margins, strict=True))
+        elif self.model.members is None and self.size is not None:
+            state["margins"] = self.margins[0]
+        elif self.model.members is None:
+            state |= {"margins": self.margins[0], "size": len(self.margins)}
+        return state
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
         return cls(**state)
 
     def __repr__(self) -> str:
-        pairs = ", ".join(edge.pair.name for edge in self.vine.edges)
-        parts = [f"{self.n} clusters of {list(self.vine.members)}", f"pairs {pairs}"]
-        if self.censoring is None:
-            parts.append("no censoring")
-        else:
-            parts.append(f"{'common' if self.common else 'per-member'} censoring")
-        if self.covariates:
-            parts.append(f"covariates {', '.join(self.covariates)}")
+        sampler = self._sampler
+        members = "varying size" if sampler.members is None else len(sampler.members)
+        families = ", ".join(component.family for component in self.model.components)
+        kind = "pairs" if hasattr(self.model, "edges") else type(self.model).__name__
+        censoring = "common" if self.common else "per-member"
+        parts = [
+            f"{self.n} clusters of {list(sampler.members or ()) if sampler.labelled else members}",
+            f"{kind} {families}",
+            f"{'no' if self.censoring is None else censoring} censoring",
+        ]
+        features = {
+            "seen at visits": self.visits is not None,
+            "left-truncated": self.entry is not None,
+            "gap times": self.gaps,
+            f"{self.terminal!r} is terminal": self.terminal is not None,
+            f"covariates {', '.join(self.covariates)}": self.covariates,
+            "dependence varies": sampler.dependence.coefficients,
+        }
+        parts += [text for text, present in features.items() if present]
         return f"<Scenario: {'; '.join(parts)}>"
 
 
-def _check_effects(
-    name: str, effects: Sequence[Any], covariates: Mapping[str, Any]
-) -> tuple[float, ...]:
-    values = covariates.get(name)
-    if values is None or (isinstance(values, np.ndarray) and values.dtype.kind == "U"):
-        raise ModelError(
-            f"log_hazard_ratios names {name!r}, which is no numeric covariate. "
-            f"The covariates are {list(covariates)}."
-        )
-    if not all(isinstance(x, Real) and math.isfinite(x) for x in effects):
-        raise ModelError(f"The log hazard ratio of {name!r} is {effects!r}. Give finite numbers.")
-    return tuple(map(float, effects))
+def sampler_of(scenario: Scenario) -> Sampler:
+    """Give what draws a scenario's samples."""
+    return scenario._sampler

@@ -1,4 +1,4 @@
-"""From options to a vine, choosing its order when none is given."""
+"""From options to a dependence model, choosing a vine's order when none is given."""
 
 import itertools
 import re
@@ -9,15 +9,59 @@ from collections.abc import Sequence
 from typing import Any
 
 from vinecens._base import ModelError
-from vinecens._cli.inputs import member
-from vinecens._data import ClusteredData
-from vinecens._models import Vine
+from vinecens._cli.inputs import is_unlabelled, member
+from vinecens._cli.values import split
+from vinecens._data import MAX_MEMBERS, ClusteredData
+from vinecens._models import DependenceModel, Exchangeable, Nested, OneFactor, Vine
 from vinecens._selection import compare, select
 
 Order = list[str | int]
 
 _TRY_ALL_ORDERS = 4  # members: 12 orders, where five members would have 60
 _ROOTS = 2  # of a larger C-vine; searching a later tree costs more than the fit
+
+
+def settle_structure(args: Namespace, data: ClusteredData, default: str) -> None:
+    """Fill in --structure where it was not given."""
+    if args.structure is None and getattr(args, "groups", None) is not None:
+        args.structure = "nested"
+    elif args.structure is None:
+        too_large = is_unlabelled(data) and len(data.members) > MAX_MEMBERS
+        args.structure = "exchangeable" if too_large else default
+
+
+def pools_margins(args: Namespace, data: ClusteredData) -> bool:
+    """Tell whether nothing tells the members apart, so that they have one margin."""
+    return args.structure in ("exchangeable", "onefactor") and is_unlabelled(data)
+
+
+def chosen(
+    args: Namespace, data: ClusteredData, options: dict[str, Any]
+) -> tuple[DependenceModel, str, dict[str, Any]]:
+    """Return the model to fit, a sentence on any choice that was made, and its record."""
+    if (args.structure == "nested") != (args.groups is not None):
+        raise ModelError("--structure nested and --groups go together, as in --groups LF,RF/LR,RR")
+    if args.structure not in ("dvine", "cvine"):
+        return _without_order(args, data), "", {}
+    if args.order is not None:
+        order = given_order(args, data)
+        return build(order, args), "", {"order": order, "order_chosen": False}
+    order, reason = choose_order(args, data, options)
+    heading = f"No --order given: chose the order {','.join(map(str, order))}, as {reason}."
+    return build(order, args), heading, {"order": order, "order_chosen": True}
+
+
+def _without_order(args: Namespace, data: ClusteredData) -> DependenceModel:
+    if args.order is not None or args.truncation is not None:
+        raise ModelError(
+            f"--order and --truncation are for vines, not --structure {args.structure}"
+        )
+    if args.structure == "exchangeable":
+        return Exchangeable(args.family)
+    if args.structure == "onefactor":
+        return OneFactor(args.family)
+    groups = [[member(x, data.members) for x in split(group)] for group in args.groups.split("/")]
+    return Nested(args.family, [group if len(group) > 1 else group[0] for group in groups if group])
 
 
 def build(order: Order, args: Namespace) -> Vine:
@@ -44,7 +88,11 @@ def choose_order(
     members = list(data.members)
     if len(members) == 2:
         return members, "two members have one edge"
+    if args.gaps:
+        return members, "the gaps follow each other so"
     trees = _trees(args.family, len(members))
+    if any(edge for edge, _ in args.dependence or ()):
+        raise ModelError("--dependence for one edge needs --order, which says what the edges are")
     if any(isinstance(tree, list) for tree in trees):
         raise ModelError("a family per edge needs --order, which says what the edges are")
     if any(":" in name for name, _ in args.fixed):
