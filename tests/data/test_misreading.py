@@ -144,9 +144,26 @@ def test_ids_that_split_a_cluster_stay_distinct_with_a_warning(name, member):
         assert len(read(name, member=member)) == 4
 
 
-def test_a_word_for_no_value_is_no_member():
-    with pytest.raises(vc.DataError, match="'NA' names no member"):
-        read(FRAME.assign(eye=["LE", "RE", "LE", "NA", "LE", "RE"]))
+@pytest.mark.parametrize("word", ["NA", "None", "missing", "-"])
+def test_a_word_for_no_value_is_no_member_or_id(word):
+    with pytest.raises(vc.DataError, match=f"'{word}' names no member"):
+        read(FRAME.assign(eye=["LE", "RE", "LE", word, "LE", "RE"]))
+    with pytest.raises(vc.DataError, match=f"'{word}' names no cluster"):
+        read(FRAME.assign(id=["P1", "P1", word, word, "P3", "P3"]))
+
+
+def test_a_treatment_may_be_none():
+    assert_clean(read(FRAME.assign(eye=["laser", "none"] * 3)))
+
+
+def test_spaces_may_separate_under_a_header_with_tabs():
+    assert_clean(read(io.StringIO(FRAME.to_csv(index=False, sep="\t").replace("t\t2", "t  2"))))
+
+
+def test_an_unnamed_row_of_sums_is_mentioned():
+    rows = io.StringIO("t1,t2,d1,d2\n12,30,1,0\n8,15,0,1\n1,1,0,0\n21,46,1,1\n")
+    with pytest.warns(vc.DataWarning, match="row 5 .* sum of those above"):
+        read(rows, **WIDE, cluster=None)
 
 
 def test_comments_are_skipped_with_a_warning():
@@ -256,7 +273,16 @@ def dated(form, frame=DATED):
     "form",
     [
         *("%Y/%m/%d", "%m/%d/%Y", "%m/%d/%y", "%d.%m.%Y", "%d-%b-%y", "%d %B %Y", "%b %d, %Y"),
-        *("%d%b%Y:%H:%M:%S", "%m/%d/%Y %I:%M %p", "%Y%m%d", "%Y%m%d%H%M", "%a, %d %b %Y"),
+        *(
+            "%d%b%Y:%H:%M:%S",
+            "%m/%d/%Y %I:%M %p",
+            "%Y%m%d",
+            "%Y%m%d%H%M",
+            "%d%m%Y",
+            "%m%d%Y",
+            "%m%d%y",
+            "%a, %d %b %Y",
+        ),
     ],
 )
 def test_dates_are_read_in_any_spelling_that_is_settled(form):

@@ -2,7 +2,8 @@
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ _DAY = datetime.timedelta(days=1)
 _CENTURY_TURN = 69  # a year of two digits lies from 1969 to 2068, as in POSIX
 _EARLIEST = 1800_00_00  # and latest, of the numbers that may be YYYYMMDD
 _LATEST = 2200_00_00
+_ENOUGH_DATES = 5  # so many numbers do not all read as dates by chance
 _CLOCK = (
     r"(?:(?:[T:]|,? +)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
     r" ?(?P<half>[AP]M)?)?"
@@ -109,6 +111,36 @@ def settle_order(columns: Iterable[Column], given: str | None) -> str | None:
 
 def _iso(day: Any) -> str:
     return str((_EPOCH + day * _DAY).date())
+
+
+def with_separators(columns: Mapping[Any, Column]) -> dict[Any, Column]:
+    """Rewrite a table's times and origins as dates, if all read as DDMMYYYY, YYMMDD or the like."""
+    listed = [x.numbers[~np.isnan(x.numbers)] for x in columns.values() if x.numbers is not None]
+    numbers = np.unique(np.concatenate([[], *listed]))
+    if len(listed) < len(columns) or len(numbers) < _ENOUGH_DATES or not np.isfinite(numbers).all():
+        return {}
+    if numbers[0] <= 0 or (numbers % 1).any():
+        return {}
+    width = len(f"{numbers[-1]:.0f}")
+    width += width % 2  # a number loses its leading nought
+    recent = np.abs(numbers % 10000 - 2000) <= 100
+    # Five digits are more likely a spreadsheet's count of days, unless a nought leads them.
+    six_digits = width == 6 and any(
+        len(str(x).removesuffix(".0")) == 6 for c in columns.values() for x in c.values
+    )
+    if not (six_digits or (width == 8 and recent.all())):
+        return {}
+
+    def spelled(number: float) -> str:
+        digits = f"{number:0{width}.0f}"
+        return f"{digits[:2]}/{digits[2:4]}/{digits[4:]}"
+
+    if not any(all(days(spelled(x), order) is not None for x in numbers) for order in ORDERS):
+        return {}
+    return {
+        name: replace(column, values=[x and spelled(float(x)) for x in column.values])
+        for name, column in columns.items()
+    }
 
 
 def compact_days(column: Column, numbers: Any) -> Any:

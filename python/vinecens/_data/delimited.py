@@ -31,6 +31,8 @@ def read_delimited(
     try:
         top = list(itertools.islice(text, limits.HEADER_SEARCH))
         separator, header, used = _find_header(top, wanted, source)
+        if separator == "\t" and _spaces_separate_too(top[used - 1 :], len(header)):
+            separator = " "
         table = None
         if codec == "utf-8-sig" and separator != " ":
             position = stream.tell()
@@ -56,6 +58,13 @@ def read_delimited(
     guess = encoding is None and codec == "utf-8-sig"
     columns = {name: encodings.repair(x, guess=guess) for name, x in table.columns.items()}
     return replace(table, columns=columns, semicolons=separator == ";")
+
+
+def _spaces_separate_too(lines: Sequence[str], width: int) -> bool:
+    """Tell whether the header and rows are complete only if spaces count like tabs."""
+    filled = [line for line in lines if line.strip()]
+    some_lack_tabs = any(line.count("\t") < width - 1 for line in filled)
+    return some_lack_tabs and all(len(line.split()) == width for line in filled)
 
 
 def _spaced(line: str) -> str:
@@ -105,7 +114,7 @@ def _find_header(top: list[str], wanted: Sequence[Any], source: str) -> tuple[st
             end = start + reader.line_num
             score = header_score(cells, wanted)
             if is_comment(cells):
-                names = cells if score[0] == len(wanted) else [cells[0].lstrip("# "), *cells[1:]]
+                names = cells if score[0] == len(wanted) else [cells[0].lstrip("#%/ "), *cells[1:]]
                 if separator == " " and top[start].startswith("# ") and "#" not in wanted:
                     names = cells[1:]
                 if commented is None and count_matches(names, wanted) == len(wanted):

@@ -48,7 +48,7 @@ def check_direction(column: Column) -> None:
         )
     name, title = words
     doubtful = name if _QUALIFIERS & set(title) else name + title
-    if any(re.search("cens(?!us|e)|cnsr|^cen$", word) for word in doubtful):
+    if any(re.search("cens(?!us|e)|cnsr|^(cen|alive|survived)$", word) for word in doubtful):
         warn(
             f"{described} is read with 1 as an event, but such a name is also used with 1 for "
             f"censoring. {_REMEDY}",

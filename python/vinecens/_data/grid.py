@@ -66,7 +66,7 @@ def collect(
 def _check_is_header(header: Sequence[Any], wanted: Sequence[Any], source: str) -> None:
     cells = re.split(r"[,;|\s]+", " ".join(map(str, header)).strip())
     numbers = sum(to_number(cell) is not None for cell in cells)
-    if numbers >= 2 and numbers >= len(cells) / 3 and not count_matches(header, wanted):
+    if numbers >= len(cells) / 4 and not count_matches(header, wanted):
         raise DataError(
             f"{source} seems to have no header row: its rows hold data, such as "
             f"{' '.join(cells)[:60]}. Add a first row with the columns' names."
@@ -74,8 +74,8 @@ def _check_is_header(header: Sequence[Any], wanted: Sequence[Any], source: str) 
 
 
 def is_comment(cells: Sequence[Any]) -> bool:
-    """Tell whether a row begins with the sign #."""
-    return bool(cells) and isinstance(cells[0], str) and cells[0].lstrip().startswith("#")
+    """Tell whether a row begins as a comment does."""
+    return bool(cells) and isinstance(cells[0], str) and cells[0].lstrip().startswith(strays.SIGNS)
 
 
 def _filled(

@@ -20,6 +20,10 @@ _INTEGERS = re.compile(rf"(?:(?:{_INTEGER.pattern})\0)*+")
 # Spaces, and the noughts that pad a number.
 _IMMATERIAL = re.compile(r"\s|(?<![0-9.])0+(?=[0-9])")
 _ONE_DIGIT = str.maketrans("123456789", "0" * 9)
+# What people write for no id, though it is no program's mark for a missing value.
+_PLACEHOLDERS = {"-", "--", "?", "NaT"} | {
+    spell(word) for word in ("none", "missing", "unknown") for spell in (str, str.title, str.upper)
+}
 _DIGITS = re.compile(r"[0-9]+")
 _ROUNDED = re.compile(r"[0-9]\.[0-9]{1,5}E\+[0-9]{2}")  # how spreadsheets abridge long numbers
 
@@ -117,8 +121,11 @@ def member_labels(
 
 def _labels(column: Column, role: str) -> list[Label]:
     """Return the distinct values as integers if that loses nothing, and otherwise as text."""
-    for code in np.flatnonzero(column.gaps).tolist():
-        if not _is_a_name(column, code):
+    marked = np.flatnonzero(column.gaps).tolist()
+    if column.numbers is None:
+        marked += [column.values.index(x) for x in _PLACEHOLDERS.intersection(column.values)]
+    for code in sorted(marked):
+        if not _is_a_name(column, code, role):
             raise column.error(code, f"names no {role}. Fill it in, or remove the row.")
     numbers = column.numbers
     if numbers is not None and (np.abs(numbers) < 1e15).all() and (numbers % 1 == 0).all():
@@ -153,15 +160,17 @@ def _texts(column: Column) -> list[str]:
     return [as_text(column, code) for code in range(len(values))]
 
 
-def _is_a_name(column: Column, code: int) -> bool:
+def _is_a_name(column: Column, code: int, role: str) -> bool:
     """Tell NA for Namibia, among other codes of two letters, or the name Null, from a gap."""
     value = column.values[code]
     others = [other for other, gap in zip(column.values, column.gaps, strict=True) if not gap]
-    if not others or not all(isinstance(other, str) and other.isalpha() for other in others):
-        return False
     counts = column.counts()
-    usual = np.median(counts)
+    usual = np.median(counts if len(counts) == 1 else np.delete(counts, code))
     if not usual / 2 < counts[code] < usual * 2:
+        return False
+    if value in _PLACEHOLDERS and role == "member":
+        return True  # as often as the others, "none" or "-" is a treatment
+    if not others or not all(isinstance(other, str) and other.isalpha() for other in others):
         return False
     if value in ("NA", "Na", "na"):
         return all(len(other) == 2 for other in others)

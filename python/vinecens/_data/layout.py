@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vinecens._base import DataError, DataWarning, Flags, Floats, warn
-from vinecens._data.dates import settle_order
+from vinecens._data.dates import settle_order, with_separators
 from vinecens._data.durations import Clock, split_marks
 from vinecens._data.names import names
 from vinecens._data.numerals import decimal_mark
@@ -65,9 +65,14 @@ class Layout:
         return [*names(self.time), *names(self.left), *names(self.right)]
 
     def tidy(self, table: Table) -> Table:
-        """Leave out the rows that hold no data, and take marks of censoring off the times."""
+        """Leave out the rows that hold no data, and bring marked times and dates to one form."""
         table = without_strays(table, self.time_columns, self.cluster)
         marked = {name: split_marks(table.columns[name]) for name in names(self.time)}
+        if self.origin is not None:
+            timed = [*self.time_columns, *names(self.entry), *names(self.origin)]
+            marked |= with_separators(
+                {name: marked.get(name, table.columns[name]) for name in timed}
+            )
         return replace(table, columns=table.columns | marked)
 
     def clock(self, table: Table, covariates: Sequence[Any]) -> Clock:

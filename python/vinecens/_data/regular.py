@@ -22,7 +22,7 @@ _LARGE_FILE = 1 << 17  # bytes; below this, importing pandas would cost more tha
 _BLOCK = 1 << 20  # bytes; the work on a block stays in the cache
 _WIDEST_CELL = 64  # bytes; all cells of a column take the room of its widest
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # odd, so that a product with it loses no bits
-_FEED, _RETURN, _QUOTE, _HASH, _SPACE = b'\n\r"# '
+_FEED, _RETURN, _QUOTE = b'\n\r"'
 
 
 def read_regular(
@@ -99,7 +99,7 @@ def _cells(text: Bytes, separator: int, width: int) -> tuple[Indices, Indices] |
         quoted = text[starts] == _QUOTE
         starts += quoted
         ends -= quoted
-    if np.isin(text[starts[:, 0]], (_HASH, _SPACE)).any():  # perhaps a comment
+    if np.isin(text[starts[:, 0]], list(b"#%/ ")).any():  # perhaps a comment
         return None
     return starts, ends - starts
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from vinecens._base import DataError, DataWarning, Flags, warn
+from vinecens._base import DataError, DataWarning, Flags, Floats, warn
 from vinecens._data import limits
 from vinecens._data.dates import is_date
 from vinecens._data.numerals import to_number
 from vinecens._data.table import Column, Table, fold, is_missing, is_no_number
 
-COMMENT = "a comment, since it begins with #. If it holds data, remove that sign"
+SIGNS = ("#", "%", "//")
+COMMENT = "a comment, since it begins with #, % or //. If it holds data, remove that sign"
 _HEADING = "a second header row, of words and no times"
 _SUMMARY = "a summary of the other rows. If it is a cluster, give it another id"
 
@@ -62,22 +63,24 @@ def _without(table: Table, stray: Flags, reason: str) -> Table:
 
 
 def comments(column: Column, *, asked: bool) -> Flags:
-    """Find the few rows whose cell begins with #. Where most do, it is part of the ids.
+    """Find the few rows whose cell begins as a comment. Where most do, it is part of the ids.
 
     In a column that was not `asked` for, which may hold notes, the sign must stand before
     what could be a value of that column.
     """
     if column.numbers is not None:
         return np.zeros(len(column.codes), dtype=bool)
-    signed = np.array([isinstance(x, str) and x[0] == "#" for x in column.values], dtype=bool)
+    signed = np.array(
+        [isinstance(x, str) and x.startswith(SIGNS) for x in column.values], dtype=bool
+    )
     known = set(column.values) if signed.any() else set()
     for code in np.flatnonzero(signed):
         text = column.values[code]
-        rest = text.lstrip("# ")
+        rest = text.lstrip("#%/ ")
         credible = asked or not rest or rest in known or to_number(rest) is not None
         signed[code] = credible and not _SPREADSHEET_ERROR.fullmatch(text)
     rows: Flags = signed[column.codes]
-    return rows if rows.sum() < len(rows) / 2 else np.zeros_like(rows)
+    return rows if rows.sum() <= len(rows) / 2 else np.zeros_like(rows)
 
 
 def _headings(table: Table, times: Sequence[Any], cluster: Any) -> Flags:
@@ -112,7 +115,9 @@ def _summaries(column: Column, *, are_ids: bool) -> Flags:
         for code, value in enumerate(column.values)
         if isinstance(value, str) and not value[-1].isdigit() and not is_missing(value)
     ]
-    numbered = len(wordy) <= _MOST_FOOTERS and _has_digits(column.values[column.codes[0]])
+    numbered = len(wordy) <= _MOST_FOOTERS and _has_digits(
+        column.values[column.codes[(len(column.codes) - 1) // 2]]
+    )
     summary = np.zeros(len(column.values), dtype=bool)
     for code in wordy:
         text = fold(column.values[code])
@@ -141,6 +146,17 @@ def _report_last_word(column: Column) -> None:
     if len(column.values) > 2 and all(to_number(value) is not None for value in others):
         problem = "names the last row, and numbers all others. If it is a summary, remove it."
         warn(str(column.error(last, problem)), DataWarning)
+
+
+def report_sums(times: Floats, column: Column) -> None:
+    """Mention a last row of a wide table whose (rows, members) times add up those above it."""
+    sums = np.nansum(times[:-1], axis=0)
+    if len(times) > 3 and sums.all() and np.allclose(times[-1], sums, rtol=1e-6, atol=0):
+        warn(
+            f"{column.row(len(times) - 1)} counts as a cluster, though each of its times is the "
+            "sum of those above. If it is a total, remove it.",
+            DataWarning,
+        )
 
 
 def _has_digits(value: Any) -> bool:

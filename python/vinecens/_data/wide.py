@@ -14,6 +14,7 @@ from vinecens._data.labels import cluster_ids
 from vinecens._data.layout import Layout, first_repeat, without_incomplete
 from vinecens._data.names import checked_members, distinct_names, names
 from vinecens._data.rows import Rows
+from vinecens._data.strays import report_sums
 from vinecens._data.table import Column, Table
 
 
@@ -85,6 +86,7 @@ class Wide(Layout):
             self.complete({name: x[j] for name, x in columns.items()}, ~np.isnan(ends[j].left))
             for j in range(width)
         ]
+        report_sums(np.column_stack([x.left for x in ends]), first[0])
         count = len(first[0].codes)
         rows = Rows(
             cluster=np.repeat(np.arange(count), width),
