@@ -66,3 +66,11 @@ def test_strata_of_gap_times_equal_separate_estimates(designs):
 def test_gaps_that_all_end_censored_name_the_remedies():
     with pytest.raises(vc.DataError, match=r"no weights.*subset.*joint"):
         Fitted(vc.ClusteredData([[1, 2, 3]] * 3, [[1, 1, 0]] * 3, gaps=True), "km")
+
+
+def test_other_margins_on_gap_times_warn_unless_the_fit_is_joint(designs):
+    vine = vc.Vine.dvine(["A", "B", "C"], "frank")
+    with pytest.warns(vc.DataWarning, match='less follow-up.*method="joint"'):
+        vc.fit(designs["gaps"], vine, margins="weibull")
+    joint = vc.fit(designs["gaps"], vine, margins="weibull", method="joint")
+    assert not any("follow-up for the next" in note for note in joint.notes)

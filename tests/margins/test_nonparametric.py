@@ -110,6 +110,7 @@ def test_delayed_entry_equals_lifelines(designs):
     assert_allclose(entered[:, 0], stage.fitted[0].sf(entry))
 
 
-def test_an_estimate_that_ends_before_others_enter_is_refused():
-    with pytest.raises(vc.DataError, match=r"reaches 0 before member 0 of cluster 1.*spline"):
-        Fitted(twice([1, 3, 4], [1, 1, 0], entry=[0, 2, 2]), "km")
+def test_an_estimate_that_would_end_before_others_enter_goes_on_and_is_reported():
+    stage = Fitted(twice([1, 3, 4], [1, 1, 0], entry=[0, 2, 2]), "km")
+    assert_allclose(stage.u[:, 0], np.exp(-1) * np.array([1, 0.5, 0.5]))
+    assert "At time 1, all of member 0" in stage.cautions[0]

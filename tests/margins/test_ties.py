@@ -25,6 +25,13 @@ def test_the_papers_data_enter_as_points(mastitis):
     assert Fitted(mastitis, "km", "auto").stage.ties == "point"
 
 
+@pytest.mark.parametrize("n", [8, 20, 50])
+def test_a_small_sample_without_ties_keeps_its_points(n):
+    rng = np.random.default_rng(n)
+    data = vc.ClusteredData(rng.random((n, 3)), rng.random((n, 3)) < 0.7)
+    assert Fitted(data, "km", "auto").stage.ties == "point"
+
+
 @pytest.mark.parametrize("margins", ["km", "ecdf", Cox("x"), Beran("x", bandwidth=2)])
 def test_coarse_times_give_no_bias(margins):
     rng = np.random.default_rng(1)

@@ -11,7 +11,6 @@ from vinecens._base import DataError, Flags, Floats, Indices, ModelError, number
 from vinecens._margins.curve import Curve, Extent
 from vinecens._margins.design import Design
 from vinecens._margins.model import Model, Probabilities, Slopes, Solution
-from vinecens._margins.product_limit import check_alive
 from vinecens._margins.risk import RiskSets
 from vinecens._margins.sample import Columns, Sample
 from vinecens._margins.steps import LEVEL_ROUNDING
@@ -85,7 +84,12 @@ class Beran(Model, kind="beran"):
         steps, levels = _read(curve, ranges)
         before, after, entered = levels
         u = np.where(steps.upper == curve._sets.steps, after, before)
-        check_alive(sample, u, "Beran")
+        if not u.all():
+            raise DataError(
+                f"the Beran estimate reaches 0 before {sample.place(u.argmin())} enters, because "
+                "all its neighbours at risk had their event. Widen the bandwidth, or use "
+                f"Spline({self.covariate!r})."
+            )
         lower = None if steps.lower is None else after * (steps.lower > 0)
         probabilities = Probabilities(
             u, steps.event, lower, None if steps.entry is None else entered

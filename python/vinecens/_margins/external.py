@@ -136,6 +136,7 @@ class KnownModel(Model, kind="known"):
 
     distribution: Any
     pooled = True  # one curve serves all members that have it
+    _allows_for_gaps = True
 
     @property
     def _needs_events(self) -> bool:

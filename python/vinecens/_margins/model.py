@@ -131,6 +131,7 @@ class Model(Storable):
     """A kind of margin with its options. Members with equal `_together` models share a fit."""
 
     pooled: bool = False
+    _allows_for_gaps = False  # whether it is valid alone under the censoring of gap times
 
     @property
     def _together(self) -> bool:

@@ -55,6 +55,7 @@ class KaplanMeier(Model, kind="kaplan-meier"):
 
     strata: tuple[str, ...]
     pooled: bool
+    _allows_for_gaps = True
 
     def __init__(self, *, strata: str | Sequence[str] | None = None, pooled: bool = False) -> None:
         names = (strata,) if isinstance(strata, str) else tuple(() if strata is None else strata)
@@ -93,6 +94,8 @@ class KaplanMeier(Model, kind="kaplan-meier"):
             probabilities = gather(len(sample), parts)
         notes = [] if ranges else self._notes(sample, probabilities.event)
         cautions = [*self._strata_cautions(sample, strata), *_weight_cautions(strata)]
+        if sample.entry is not None:
+            cautions += _entry_cautions(sample, strata)
         return Solution([curve], probabilities, np.concatenate(jumps), notes, cautions)
 
     def _influence(
@@ -180,6 +183,18 @@ class KaplanMeier(Model, kind="kaplan-meier"):
             for key, _, estimate in strata
             if not len(estimate.curve.knots)
         ]
+
+
+def _entry_cautions(sample: Sample, strata: Sequence[_Stratum]) -> list[str]:
+    estimates = [s.estimate for s in strata if isinstance(s.estimate, ProductLimit)]
+    times = np.concatenate([estimate.interruptions for estimate in estimates])
+    if not len(times):
+        return []
+    return [
+        f"At time {times.min():g}, all of {sample.title} who were at risk had their event, and "
+        "others entered later. The Kaplan-Meier estimate falls by the factor 1/e there instead of "
+        'to 0, and is unreliable from then on. Use a smooth margin such as "spline" or "gompertz".'
+    ]
 
 
 def _weight_cautions(strata: Sequence[_Stratum]) -> list[str]:

@@ -136,5 +136,6 @@ class BaselineHazard:
             self._jumps += step
             if (np.abs(step) <= 1e-12 * self._jumps).all():
                 break
-        for knot in np.flatnonzero(~solvable):  # all who are at risk have their event
+        # Where all who are at risk have their event, survival ends, unless others enter later.
+        for knot in np.flatnonzero(~solvable & ~sets.interruptions):
             self._jumps[knot] = _CERTAIN / self._event_risk[self._knot == knot].min()

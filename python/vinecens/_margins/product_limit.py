@@ -1,13 +1,18 @@
 """The Kaplan-Meier estimate of one stratum, with delayed entry."""
 
+import math
+
 import numpy as np
 
-from vinecens._base import DataError, Flags, Floats
+from vinecens._base import Flags, Floats
 from vinecens._margins.model import Slopes
 from vinecens._margins.risk import RiskSets, beyond
 from vinecens._margins.sample import Sample
 from vinecens._margins.steps import StepCurve
 from vinecens._margins.ties import Steps
+
+# Where the product would end before others enter, it falls as exp(-Nelson-Aalen) does.
+INTERRUPTED = math.exp(-1)
 
 
 def kaplan_meier(time: Floats, event: Flags, entry: Floats | None = None) -> StepCurve:
@@ -18,7 +23,10 @@ def kaplan_meier(time: Floats, event: Flags, entry: Floats | None = None) -> Ste
 def _curve(sets: RiskSets) -> StepCurve:
     levels = np.empty(len(sets.knots) + 1)
     levels[0] = 1.0
-    np.multiply.accumulate(1.0 - sets.deaths / sets.at_risk, out=levels[1:])
+    factors = 1.0 - sets.deaths / sets.at_risk
+    if sets.entry_steps is not None:
+        factors[sets.interruptions] = INTERRUPTED
+    np.multiply.accumulate(factors, out=levels[1:])
     return StepCurve(sets.knots, levels, sets.follow_up)
 
 
@@ -36,8 +44,11 @@ class ProductLimit:
         # Most copula densities are 0 or infinite at u = 0, so the last jump is always a range.
         point = sample.event & (levels[sets.steps] > 0) & (not ranges)
         self.steps = Steps.around(sets.steps - sample.event, sets.steps, point, sets.entry_steps)
-        if sample.entry is not None:
-            check_alive(sample, levels[self.steps.upper], "Kaplan-Meier")
+
+    @property
+    def interruptions(self) -> Floats:
+        """The times at which nobody was left at risk, though others entered later."""
+        return self._sets.knots[self._sets.interruptions]
 
     def influence(self, slopes: Slopes) -> Floats:
         """Differentiate the product exactly, by each cluster's case weight."""
@@ -49,13 +60,3 @@ class ProductLimit:
         hazard = sets.deaths / sets.at_risk
         moves = sets.while_at_risk(affected * hazard[:, None]) - sets.at_event(affected)
         return self._sample.by_cluster(moves)
-
-
-def check_alive(sample: Sample, u: Floats, name: str) -> None:
-    """Refuse an estimate that reached 0 before some observation entered."""
-    if not u.all():
-        raise DataError(
-            f"the {name} estimate reaches 0 before {sample.place(u.argmin())} enters, because "
-            "all who were at risk until then had their event. Leave out the earliest entries, or "
-            'use a smooth margin such as "spline" or "gompertz".'
-        )

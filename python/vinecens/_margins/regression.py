@@ -60,6 +60,7 @@ class Regression(Model):
     pooled: bool = field(default=False, kw_only=True)
     _name: ClassVar[str]
     _ratio: ClassVar[str]  # what a coefficient is the logarithm of
+    _simpler: ClassVar[str] = "fewer terms"
 
     def __init__(
         self, formula: str | None = None, *, shared: bool = False, pooled: bool = False
@@ -135,7 +136,7 @@ class Regression(Model):
 
     def _no_maximum(self, sample: Sample, term: str | None) -> DataError:
         cause = (
-            "there are too few events for its parameters. Use fewer terms"
+            f"there are too few events for its parameters. Use {self._simpler}"
             if term is None
             else f"the coefficient of {term} grows without bound, as when a level has no events. "
             "Merge levels, leave the term out"

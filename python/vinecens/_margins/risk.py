@@ -73,6 +73,15 @@ class RiskSets:
             entries = np.bincount(self.entry_steps, minlength=len(self.knots) + 1)
             self.at_risk -= len(time) - entries.cumsum()[:-1]
 
+    @property
+    def interruptions(self) -> Flags:
+        """The knots at which all who are at risk have their event, and others enter later.
+
+        A product limit would end there, and give those others no chance of having entered.
+        """
+        last_entry = 0 if self.entry_steps is None else self.entry_steps.max()
+        return np.asarray((self.deaths == self.at_risk) & (np.arange(len(self.knots)) < last_entry))
+
     def total(self, values: Floats) -> Floats:
         """Sum values of shape (m, p) over those at risk at each knot."""
         size = len(self.knots) + 1

@@ -54,6 +54,7 @@ class Spline(Parametric, kind="spline"):
     knots: int | tuple[float, ...] | None
     _name = "spline"
     _ratio = "hazard"
+    _simpler = "fewer terms, or fewer knots as in Spline(knots=1)"
 
     def __init__(
         self,

@@ -15,6 +15,12 @@ from vinecens._margins.sample import Sample
 from vinecens._margins.ties import biasing_jump, check_ties
 from vinecens._storage import Storable
 
+_GAPS_ALONE = (
+    "A long gap leaves less follow-up for the next, which margins that are fitted one by one "
+    'ignore; that biases them and the dependence. Use method="joint" with parametric or spline '
+    'margins, or margins="km", which weighs the subjects.'
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StageOne(Storable, kind="stage-one"):
@@ -146,7 +152,7 @@ def fit_margins(
         if solution.jumps is not None:
             parts[k] = (model, sample, model._fit(sample, True, None))
     note = (
-        f"The margins jump by {jump:.3f} at an average event, through ties or few observations, "
+        f"The margins jump by {jump:.3f} at an average event, through ties or small risk sets, "
         'so each event enters as the range of its jump (ties="range").'
     )
     return _combine(times, models, parts, "range", note)
@@ -166,6 +172,9 @@ def _combine(
         cautions += solution.cautions
     samples = [sample for _, sample, _ in parts]
     fitted = _by_member(samples, [solution.curves for _, _, solution in parts], len(models))
+    censored_gaps = times.gaps and not times.event.all()
+    if censored_gaps and not all(model._allows_for_gaps for model, _, _ in parts):
+        cautions.append(_GAPS_ALONE)
     renamed = None
     if times.gaps or times.has_intervals:
         titles = [[model._title_on(sample)] for model, sample, _ in parts]

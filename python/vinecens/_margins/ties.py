@@ -17,6 +17,8 @@ RULES = ("auto", "point", "range")
 # too small to show in two decimals.
 _HALF_ERROR = 0.25
 _NEGLIGIBLE = 0.005
+# Without ties or strata, a jump is one to two and a half observations. Ranges gain little there.
+_UNTIED = 2.5
 # One coarse margin among many fine ones biases its own edges, if it has enough events to tell.
 _COARSE = 3
 _ENOUGH_EVENTS = 30
@@ -34,7 +36,7 @@ def check_ties(ties: Any) -> str:
 
 def biasing_jump(jumps: Sequence[Floats], clusters: int) -> float | None:
     """Give the mean jump at the events if it calls for ranges. `jumps` has an array per margin."""
-    limit = max(_HALF_ERROR / math.sqrt(clusters), _NEGLIGIBLE)
+    limit = max(_HALF_ERROR / math.sqrt(clusters), _NEGLIGIBLE, _UNTIED / clusters)
     totals = [(float(heights.sum()), len(heights)) for heights in jumps]
     mean = sum(total for total, _ in totals) / max(sum(count for _, count in totals), 1)
     if mean > limit:
