@@ -13,7 +13,6 @@ from vinecens._data import stored, subsets
 from vinecens._data.arrays import Arrays
 from vinecens._data.counts import count_table, description
 from vinecens._data.frames import frame_table
-from vinecens._data.labels import Label
 from vinecens._data.long import Long
 from vinecens._data.rows import Grids, Rows, assemble, covariate_grids
 from vinecens._data.wide import Wide
@@ -381,22 +380,6 @@ class ClusteredData(Storable, kind="data"):
         data = cls.__new__(cls)
         data._hold(times, covariates)
         return data
-
-    @classmethod
-    def _trusted(
-        cls,
-        time: NDArray[np.float64],
-        event: NDArray[np.bool_],
-        members: Sequence[Label],
-        covariates: Mapping[str, NDArray[Any]] | None = None,
-        clusters: NDArray[Any] | None = None,
-    ) -> Self:
-        """Wrap arrays that are known to be valid, without checking or copying them."""
-        state = {"time": time, "event": event, "members": members, "clusters": clusters}
-        return cls._from_state(state | {"covariates": covariates or {}})
-
-    def _take(self, rows: Any) -> Self:
-        return self._wrapping(self._times.take(np.arange(len(self))[rows]))
 
     def _hold(self, times: Times, covariates: Grids | None) -> None:
         self._times = times

@@ -11,8 +11,9 @@ from vinecens._margins.design import NO_COVARIATES, Design
 from vinecens._margins.laws import LAWS, Law
 from vinecens._margins.likelihood import Baseline, Expansion
 from vinecens._margins.model import Probabilities
-from vinecens._margins.parametric import Parametric, Reported, SmoothCurve
+from vinecens._margins.parametric import Parametric
 from vinecens._margins.sample import Sample
+from vinecens._margins.smooth import Reported, SmoothCurve
 
 _NO_EFFECTS = np.empty(0)
 

@@ -14,8 +14,9 @@ from vinecens._base import Floats
 from vinecens._margins.design import Design
 from vinecens._margins.laws import LAWS, Law
 from vinecens._margins.likelihood import Baseline, Expansion
-from vinecens._margins.parametric import Parametric, Reported, SmoothCurve
+from vinecens._margins.parametric import Parametric
 from vinecens._margins.sample import Sample
+from vinecens._margins.smooth import Reported, SmoothCurve
 
 _SERIES = 1e-2  # below it the derivatives of psi cancel, and their series give them to rounding
 _TINY = 1e-100  # stands in for a shape of 0, the exponential distribution

@@ -1,95 +1,18 @@
 """Margins with a likelihood. A family supplies a `Baseline` and a `SmoothCurve`."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from vinecens._base import DataError, Floats
 from vinecens._margins.curve import Curve
-from vinecens._margins.design import Design
 from vinecens._margins.joint import Block, Piece
-from vinecens._margins.laws import Law
 from vinecens._margins.likelihood import Baseline, Evaluation, Stratum
 from vinecens._margins.model import Coefficient, Probabilities, Slopes, Solution, gather
 from vinecens._margins.newton import NoMaximum, maximize
 from vinecens._margins.regression import Regression, keep_inside
-from vinecens._margins.sample import Columns, Sample
-
-
-class Reported(NamedTuple):
-    """One of a curve's parameters as a table shows it, with its derivative by that parameter."""
-
-    term: str
-    estimate: float
-    derivative: float = 1.0
-    positive: bool = False
-
-
-class SmoothCurve(Curve):
-    """``S(t) = G(z(t))``, where the covariates add their score to the intercept of z."""
-
-    effects: Floats
-    design: Design
-
-    @property
-    def coefficients(self) -> dict[str, float]:
-        """The effect of each term."""
-        return dict(zip(self.design.terms, self.effects.tolist(), strict=True))
-
-    @property
-    def covariate_names(self) -> tuple[str, ...]:
-        """The covariates of the formula."""
-        return self.design.names
-
-    @property
-    def _law(self) -> Law:
-        raise NotImplementedError
-
-    @property
-    def _name(self) -> str:
-        return self._law.title
-
-    @property
-    def _parameters(self) -> Floats:
-        """The baseline's parameters, as `Baseline.curve` takes them."""
-        raise NotImplementedError
-
-    def _z(self, time: Floats, score: Floats | float) -> Floats:
-        raise NotImplementedError
-
-    def _log_slope(self, time: Floats) -> Floats:
-        raise NotImplementedError
-
-    def _time(self, z: Floats, score: Floats | float) -> Floats:
-        raise NotImplementedError
-
-    def _reported(self) -> list[Reported]:
-        raise NotImplementedError
-
-    def _score(self, covariates: Columns, size: int) -> Floats | float:
-        return self.design.matrix(covariates, size) @ self.effects if self.design.names else 0.0
-
-    def survival(self, time: Floats, covariates: Columns) -> Floats:
-        score = self._score(covariates, len(time))
-        with np.errstate(all="ignore"):
-            return np.where(time <= 0, 1.0, self._law.sf(self._z(time, score)))
-
-    def inverse(self, u: Floats, covariates: Columns) -> Floats:
-        score = self._score(covariates, len(u))
-        with np.errstate(all="ignore"):
-            return self._time(self._law.isf(u), score)
-
-    def log_density(self, time: Floats, covariates: Columns) -> Floats:
-        score = self._score(covariates, len(time)) if len(time) else 0.0
-        with np.errstate(all="ignore"):
-            return self._law.terms(self._z(time, score), True)[0] + self._log_slope(time)
-
-    def __repr__(self) -> str:
-        values = [(term, value) for term, value, *_ in self._reported()]
-        values += self.coefficients.items()
-        listed = ", ".join(f"{name}={value:.4g}" for name, value in values)
-        return f"<{self._name} margin: {listed}>"
+from vinecens._margins.sample import Sample
+from vinecens._margins.smooth import SmoothCurve
 
 
 class Parametric(Regression):

@@ -16,8 +16,9 @@ from vinecens._base import DataError, Floats, ModelError, brief, floats
 from vinecens._margins.design import Design
 from vinecens._margins.laws import LAWS, Law
 from vinecens._margins.likelihood import Baseline, Expansion
-from vinecens._margins.parametric import Parametric, Reported, SmoothCurve
+from vinecens._margins.parametric import Parametric
 from vinecens._margins.sample import Sample
+from vinecens._margins.smooth import Reported, SmoothCurve
 
 _MOST_KNOTS = 20
 _DEFAULT_KNOTS = 2  # Royston and Parmar found more than two or three to gain little
