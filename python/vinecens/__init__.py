@@ -24,7 +24,7 @@ from vinecens._models import (
     Vine,
     __version__,
 )
-from vinecens._selection import Ranking, compare, cvines, dvines, select
+from vinecens._selection import Ranking, RankingBootstrap, compare, cvines, dvines, select
 from vinecens._storage import load
 from vinecens._study import Scenario, Study, censoring_scale, read_study, run_study
 
@@ -44,6 +44,7 @@ __all__ = [
     "OneFactor",
     "PairCopula",
     "Ranking",
+    "RankingBootstrap",
     "Scenario",
     "Study",
     "Vine",

@@ -7,7 +7,7 @@ import pytest
 import vinecens as vc
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from vinecens._selection import jobs
+from vinecens._selection import jobs, problem
 
 TRUTH = vc.Vine.dvine(["<b>", "m", "z"], ["clayton", "frank"]).with_params([2, 3, 2])
 FAMILIES = ["clayton", "gumbel", "frank"]
@@ -45,13 +45,13 @@ def test_the_ranking_holds_the_separate_fits_in_order(data, method, criterion):
 
 
 def test_margins_and_first_tree_pairs_are_fitted_once(data, monkeypatch):
-    calls, maximise = [], jobs.maximise
+    calls, maximise = [], problem.maximise
 
     def spy(rows, vine, *rest):
         calls.append((len(vine.members), rest[-1]))
         return maximise(rows, vine, *rest)
 
-    monkeypatch.setattr(jobs, "maximise", spy)
+    monkeypatch.setattr(problem, "maximise", spy)
     mixed = vc.dvines(data.members, first_tree=FAMILIES, order=data.members, mixed=True)
     ranking = vc.compare(data, mixed, threads=1)
     assert calls == [(2, 0)] * 6 + [(3, 2)] * 9

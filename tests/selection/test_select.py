@@ -182,17 +182,22 @@ def test_real_data_get_a_model_and_its_troubles_are_told(
     data_dir, name, cluster, member, time, event
 ):
     data = vc.read(data_dir / f"{name}.csv", cluster=cluster, member=member, time=time, event=event)
-    # The default search of the 4,539 patients' molars takes too long for this suite.
+    # The default searches of the molars and of the eight endpoints take too long for this suite.
     quick = {"families": ["independence", "frank"], "truncation": 2, "rtol": 1e-3}
+    options = {"molars": quick, "udca": {"truncation": 1}}.get(name, {})
     with warnings.catch_warnings(record=True, action="always") as caught:
-        ranking = vc.select(data, **(quick if name == "molars" else {}))
+        ranking = vc.select(data, **options)
     best = ranking.best
-    assert {warning.category for warning in caught} <= {vc.ConvergenceWarning}
-    assert bool(caught) == bool(ranking.summary().status[0])
+    design = [str(warning.message) for warning in caught if warning.category is vc.DataWarning]
+    assert len(design) == (name in ("udca", "rats"))  # death censors; the rats have no labels
+    assert {warning.category for warning in caught} <= {vc.ConvergenceWarning, vc.DataWarning}
+    assert (len(caught) > len(design)) == bool(ranking.summary().status[0])
     assert best.converged
     assert not ranking.failures
-    assert best.loglik == pytest.approx(best.vine.loglik(best.u, best.event), abs=0.02)
-    assert best.aic <= -2 * np.log(best.u[~best.event]).sum()  # that of independence
+    assert best.loglik == pytest.approx(
+        best.vine.loglik(best.u, best.event, lower=best.lower), abs=0.02
+    )
+    assert best.aic <= ranking.independence
 
 
 @pytest.mark.parametrize(

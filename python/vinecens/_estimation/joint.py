@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from vinecens._base import Observations, Times
+from vinecens._base import Floats, Observations, Times
 from vinecens._estimation.ascent import Ascent, irregular
 from vinecens._estimation.estimate import Estimate
 from vinecens._estimation.maximum import conclude, coordinates_of, impossible_data, regress
 from vinecens._estimation.objective import JointObjective
 from vinecens._estimation.regression import Regression
-from vinecens._margins import StageOne
+from vinecens._margins import JointMargins, StageOne
 
 
 def maximise_jointly(
@@ -26,7 +26,16 @@ def maximise_jointly(
     """Give the margins and the dependence that maximise the full likelihood. Never warns."""
     margins = stage.likelihood(times)
     two_stage = regress(observations, regression, fixed, "global", rtol, threads)
-    coordinates = coordinates_of(regression, fixed)
+    theta, estimate = climb_jointly(margins, regression, two_stage, threads)
+    return margins.stage(theta), estimate
+
+
+def climb_jointly(
+    margins: JointMargins, regression: Regression, two_stage: Estimate, threads: int | None
+) -> tuple[Floats, Estimate]:
+    """Climb on from a two-stage estimate. Give the margins' parameters, and the new estimate."""
+    rtol = two_stage.rtol
+    coordinates = coordinates_of(regression, two_stage.fixed)
     objective = JointObjective(coordinates, margins, rtol, threads)
     start = np.concatenate([coordinates.point(two_stage.params), np.zeros(margins.size)])
     summit = Ascent(objective, objective.lower, objective.upper).climb(start)
@@ -41,4 +50,4 @@ def maximise_jointly(
         n_margin_params=margins.size,
         log_density=float(reached.log_density.sum()),
     )
-    return margins.stage(theta), estimate
+    return theta, estimate

@@ -3,7 +3,12 @@
 from vinecens._inference.association import implied_taus
 from vinecens._inference.bootstrap import bootstrap, replicate
 from vinecens._inference.bootstrap_result import Bootstrap
-from vinecens._inference.checks import HypothesisTest, goodness_of_fit, vuong_test
+from vinecens._inference.checks import (
+    HypothesisTest,
+    goodness_of_fit,
+    require_comparable,
+    vuong_test,
+)
 from vinecens._inference.concordance import concordance
 from vinecens._inference.history import History
 from vinecens._inference.intervals import check_level, percentile_interval
@@ -45,6 +50,7 @@ __all__ = [
     "replicate",
     "replicate_measures",
     "replicate_notes",
+    "require_comparable",
     "require_converged",
     "resampler",
     "sandwich",

@@ -63,7 +63,7 @@ def vuong_test(
     costs = {None: 0.0, "aic": 1.0, "bic": math.log(ours.clusters) / 2}
     if correction not in list(costs):
         raise ModelError(f"correction={correction!r} is unknown. Use 'aic', 'bic' or None.")
-    _require_comparable(first, second)
+    require_comparable(first, second)
     _caution(ours)
     _caution(theirs)
     # A fit from fit_copula has the other's observations, and so that one's margins too.
@@ -95,7 +95,8 @@ def vuong_test(
     )
 
 
-def _require_comparable(first: FittedModel, second: FittedModel) -> None:
+def require_comparable(first: FittedModel, second: FittedModel) -> None:
+    """Refuse two fits whose maxima are not those of one likelihood."""
     joint = {fitted.estimate.method == "joint" for fitted in (first, second)}
     if len(joint) == 2:
         raise ModelError(

@@ -201,6 +201,11 @@ class Nested(LatentModel, kind="nested"):
         """Map (..., p) parameters to (..., p, 3): tau, lower and upper tail dependence."""
         return _measures(self._family, params)
 
+    def joining(self, a: int, b: int) -> int:
+        """Give the component whose tau is that of these two columns."""
+        group = self._group_of[a]
+        return int(self._sources[group + 1]) if group == self._group_of[b] else 0
+
     def matched(self, members: Sequence[Label]) -> Self:
         """Give this model on the data's members, with its columns in their order."""
         if self._members == tuple(members):

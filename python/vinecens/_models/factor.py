@@ -20,7 +20,7 @@ _NODES = 12
 # Tail dependence is a limit, and is taken at this probability.
 _TAIL = 1e-280
 # Further starts for families whose likelihood has several peaks.
-_OTHER_STARTS = {
+_OTHER_STARTS: dict[str, list[tuple[float, ...]]] = {
     "student": [(0.5, 4.0), (0.5, 25.0), (0.85, 4.0), (0.85, 25.0)],
     "bb1": [(1.5, 1.01), (0.02, 1.8)],
     "bb6": [(2.2, 1.01), (1.01, 1.8)],

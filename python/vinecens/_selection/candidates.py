@@ -6,9 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from vinecens._base import ModelError
-from vinecens._models import PairCopula, Vine, structure
-from vinecens._models.pair import as_pair
-from vinecens._models.structure import Label, Layout
+from vinecens._models import Label, Layout, PairCopula, Vine, as_pair, structure, vine_from
 
 MAX_CANDIDATES = 25_000
 
@@ -112,9 +110,11 @@ def _vines(
     centres = len(higher) + 1
     orders: Iterable[Sequence[int]]
     if order is not None:
-        count, orders = 1, [structure.locate(structure.labels(order, "order"), members)]
+        count = 1
+        orders = [structure.locate(structure.labels(order, "order"), members)]
     elif shape is structure.star and centres < d - 1:
-        count, heads = math.perm(d, centres), itertools.permutations(range(d), centres)
+        count = math.perm(d, centres)
+        heads = itertools.permutations(range(d), centres)
         orders = ((*head, *(j for j in range(d) if j not in head)) for head in heads)
     else:
         count = math.factorial(d) // 2
@@ -128,7 +128,7 @@ def _vines(
         sequence = [members[j] for j in positions]
         base = structure.from_order(shape, sequence, [families[0], *higher], members)
         upper = base.pairs[d - 1 :]
-        vines += [Vine._from_layout(Layout(members, base.slots, first + upper)) for first in firsts]
+        vines += [vine_from(Layout(members, base.slots, first + upper)) for first in firsts]
     return vines
 
 

@@ -4,30 +4,47 @@ Under censoring an edge's arguments are not observed, so there are no pseudo-obs
 pass from tree to tree. The sub-vine's censored likelihood takes their place.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from vinecens._models import FAMILIES, Edge, PairCopula, Vine, with_params
-from vinecens._models.structure import Label, Layout
-from vinecens._selection.jobs import Job, Result
-from vinecens._selection.ranking import FailedModel
+from vinecens._models import (
+    FAMILIES,
+    Edge,
+    Layout,
+    PairCopula,
+    placeholders,
+    vine_from,
+    with_params,
+)
+from vinecens._selection.description import FailedModel
+from vinecens._selection.jobs import Steps
+from vinecens._selection.problem import Job
 
-# Up to this many members, at most two are integrated, which is cheap and precise.
-NARROW = 4
-_RTOL_NARROW, _RTOL_WIDE = 1e-3, 3e-2
-_CLEAR_SIGN = 1.0  # the gain from which the probe's sign is believed
-_STRONGEST_START = 0.7
-_INDEPENDENCE, _PROBE = PairCopula("independence"), PairCopula("frank", 0.0)
+# In a cluster of up to this many members at most two are integrated, which is cheap and precise.
+FEW_MEMBERS = 4
+# The tolerances that suffice to choose a family, with few members and with more.
+_RTOL_FEW = 1e-3
+_RTOL_MANY = 3e-2
+_CLEAR_SIGN = 1.0  # the gain from which the sign of Frank's tau is believed
+_STRONGEST_START = 0.7  # in tau
+_INDEPENDENCE = PairCopula("independence")
+_FRANK = PairCopula("frank", 0.0)
+# Frank's copula is blind to dependence in the tails alone. Student's sees it in all four corners;
+# at these degrees of freedom it gains on independence for any true value up to about twice them.
+_PROBING_NU = 6.0
+# Tawn's copula may have its dependence in a thin ridge, which neither of them sees.
+_PROBING_RIDGE = (0.15, 0.15, 4.0)
 
 
-class Option(NamedTuple):
+class FittedPair(NamedTuple):
     """A fitted pair, and by how much it lowers the criterion from independence."""
 
-    merit: float
+    improvement: float
     pair: PairCopula
 
 
@@ -35,16 +52,32 @@ class Option(NamedTuple):
 class Node:
     """A member, or the edge that joins two nodes of the tree below.
 
-    `gain` is the log-likelihood that a Frank copula adds there, and `tau` is its tau.
-    `options` are the fitted families, best first.
+    Attributes
+    ----------
+    columns : frozenset of int
+        The members of its sub-vine.
+    null_loglik : float
+        The sub-vine's log-likelihood with this edge independent.
+    frank_gain, tau : float
+        What a fitted Frank copula adds to that, and its tau.
+    tail_gain : float
+        The most that a probe for dependence in the tails adds.
+    fits : list of FittedPair
+        The fitted families, best first.
     """
 
     columns: frozenset[int]
     below: tuple["Node", ...] = ()
-    base: float = np.nan
-    gain: float = 0.0
+    null_loglik: float = np.nan
+    frank_gain: float = 0.0
     tau: float = 0.0
-    options: list[Option] = field(default_factory=list)
+    tail_gain: float = 0.0
+    fits: list[FittedPair] = field(default_factory=list)
+
+    @property
+    def gain(self) -> float:
+        """The edge's weight when trees are chosen."""
+        return max(self.frank_gain, self.tail_gain)
 
     @cached_property
     def slot(self) -> tuple[int, int, tuple[int, ...]]:
@@ -61,24 +94,26 @@ class Node:
     @property
     def pair(self) -> PairCopula:
         """The chosen copula."""
-        return self.options[0].pair
+        return self.fits[0].pair
 
 
 class EdgeFitter:
     """Fits edges, each once however many vines share it.
 
-    `run` does jobs under a description, and `penalty` is the criterion's for one parameter.
+    `penalty` is the criterion's for one parameter.
     """
 
     def __init__(
         self,
-        members: Sequence[Label],
+        steps: Steps,
         families: Sequence[PairCopula],
         fixed: Mapping[str, float],
         penalty: float,
-        run: Callable[[Sequence[Job], str], list[Result | str]],
     ) -> None:
-        self._members, self._fixed, self._penalty, self._run = members, fixed, penalty, run
+        self._steps = steps
+        self._members = steps.problem.times.members
+        self._fixed = fixed
+        self._penalty = penalty
         self._families = [self._held(pair) for pair in families if pair.param_names]
         self._may_be_independent = _INDEPENDENCE in families
         self._nodes: dict[tuple[Node, Node], Node] = {}
@@ -95,54 +130,73 @@ class EdgeFitter:
         """Measure each edge's dependence with one cheap family."""
         todo = list(dict.fromkeys(nodes))
         # Frank at 0 is independence, but on the same integration nodes as its rivals.
-        jobs = [self._job(node, _PROBE, [free]) for node in todo for free in (False, True)]
-        results = self._run(jobs, description)
+        jobs = [self._job(node, _FRANK, [free]) for node in todo for free in (False, True)]
+        results = self._steps(jobs, description)
         for node, null, fitted in zip(todo, results[::2], results[1::2], strict=True):
             if isinstance(null, str) or isinstance(fitted, str):
-                self._fail(node, _PROBE, str(null if isinstance(null, str) else fitted))
-            else:
-                node.base, node.gain = null.loglik, max(fitted.loglik - null.loglik, 0.0)
-                node.tau = with_params(_PROBE, fitted.params[-1]).tau
+                self._fail(node, _FRANK, str(null if isinstance(null, str) else fitted))
+                continue
+            node.null_loglik = null.loglik
+            node.frank_gain = max(fitted.loglik - null.loglik, 0.0)
+            node.tau = with_params(_FRANK, fitted.params[-1]).tau
+
+    def probe_tails(self, nodes: Iterable[Node], description: str) -> None:
+        """Look for dependence that Frank's copula missed. Each probe is a single evaluation."""
+        todo = [node for node in dict.fromkeys(nodes) if not np.isnan(node.null_loglik)]
+        trials = [(node, pair) for node in todo for pair in self._tail_probes(node)]
+        jobs = [self._job(node, pair, [False] * len(pair.param_names)) for node, pair in trials]
+        for (node, _), result in zip(trials, self._steps(jobs, description), strict=True):
+            if not isinstance(result, str):  # a family that fails here is listed when it is fitted
+                node.tail_gain = max(node.tail_gain, result.loglik - node.null_loglik)
 
     def choose(self, nodes: Iterable[Node], description: str) -> None:
         """Fit the families to edges that were probed."""
         todo = list(dict.fromkeys(nodes))
         trials = [(node, pair) for node in todo for pair in self._worth_trying(node)]
         jobs = [self._job(node, pair, self.free(pair)) for node, pair in trials]
-        for (node, pair), result in zip(trials, self._run(jobs, description), strict=True):
+        for (node, pair), result in zip(trials, self._steps(jobs, description), strict=True):
             if isinstance(result, str):
                 self._fail(node, pair, result)
-            else:
-                merit = 2 * (result.loglik - node.base) - self._penalty * sum(self.free(pair))
-                fitted = with_params(pair, result.params[-len(pair.param_names) :])
-                node.options.append(Option(merit, fitted))
+                continue
+            cost = self._penalty * sum(self.free(pair))
+            fitted = with_params(pair, result.params[-len(pair.param_names) :])
+            node.fits.append(FittedPair(2 * (result.loglik - node.null_loglik) - cost, fitted))
         for node in todo:
-            if self._may_be_independent or not node.options:
-                node.options.insert(0, Option(0.0, _INDEPENDENCE))
-            node.options.sort(key=lambda option: -option.merit)
+            if self._may_be_independent or not node.fits:
+                node.fits.insert(0, FittedPair(0.0, _INDEPENDENCE))
+            node.fits.sort(key=lambda fitted: -fitted.improvement)
 
     def free(self, pair: PairCopula) -> list[bool]:
         """Tell which of a pair's parameters are estimated."""
         return [name not in self._fixed for name in pair.param_names]
 
     def _held(self, pair: PairCopula) -> PairCopula:
-        values = zip(pair.param_names, pair._engine.params, strict=True)
+        values = zip(pair.param_names, placeholders(pair), strict=True)
         return with_params(pair, [self._fixed.get(name, value) for name, value in values])
 
-    def _worth_trying(self, node: Node) -> list[PairCopula]:
-        wide = len(node.columns) > NARROW
-        hopeless = wide and self._may_be_independent and 2 * node.gain <= self._penalty
-        if hopeless or np.isnan(node.base):
+    def _tail_probes(self, node: Node) -> list[PairCopula]:
+        if all(pair.family in ("frank", "gaussian") for pair in self._families):
             return []
-        if node.gain < _CLEAR_SIGN and not wide:
+        ridges = [pair for pair in self._families if pair.family == "tawn" and not node.lower]
+        student = PairCopula("student", (math.sin(math.pi / 2 * _moderate(node.tau)), _PROBING_NU))
+        return [student, *(with_params(pair, _PROBING_RIDGE) for pair in ridges)]
+
+    def _worth_trying(self, node: Node) -> list[PairCopula]:
+        is_costly = len(node.columns) > FEW_MEMBERS
+        is_hopeless = is_costly and self._may_be_independent and 2 * node.gain <= self._penalty
+        if is_hopeless or np.isnan(node.null_loglik):
+            return []
+        in_tails = node.tail_gain > 2 * node.frank_gain
+        if in_tails or (node.frank_gain < _CLEAR_SIGN and not is_costly):
             return self._families
         return [pair for pair in self._families if _reaches(pair, node.tau)] or self._families
 
     def _job(self, node: Node, pair: PairCopula, free: Sequence[bool]) -> Job:
-        columns, seeded = sorted(node.columns), len(node.lower)
-        if node.lower and free == [True] and _reaches(pair, node.tau):  # start at the probe's tau
-            tau = min(max(node.tau, -_STRONGEST_START), _STRONGEST_START)
-            pair, seeded = pair.from_tau(pair.family, tau, rotation=pair.rotation), seeded + 1
+        columns = sorted(node.columns)
+        seeded = len(node.lower)
+        if node.lower and free == [True] and _reaches(pair, node.tau):  # start at Frank's tau
+            pair = pair.from_tau(pair.family, _moderate(node.tau), rotation=pair.rotation)
+            seeded += 1
         at = columns.index
         slots = [edge.slot for edge in (*node.lower, node)]
         layout = Layout(
@@ -151,15 +205,20 @@ class EdgeFitter:
             (*(edge.pair for edge in node.lower), pair),
         )
         flags = np.array([*[False] * layout.spans[-1].start, *free])
-        rtol = _RTOL_WIDE if len(columns) > NARROW else _RTOL_NARROW
+        rtol = _RTOL_MANY if len(columns) > FEW_MEMBERS else _RTOL_FEW
         # A cluster without one of the edge's two members says nothing about it.
         needs = layout.slots[-1][:2]
-        return Job(Vine._from_layout(layout), flags, seeded, "global", rtol, needs)
+        return Job(vine_from(layout), flags, seeded, "global", rtol, needs)
 
     def _fail(self, node: Node, pair: PairCopula, message: str) -> None:
-        (a, b, given), name = node.slot, self._members.__getitem__
-        label = Edge(name(a), name(b), tuple(map(name, given)), pair).label
+        a, b, given = node.slot
+        names = self._members
+        label = Edge(names[a], names[b], tuple(names[g] for g in given), pair).label
         self.failures.append(FailedModel(None, f"edge {label} with {pair.name}", message))
+
+
+def _moderate(tau: float) -> float:
+    return min(max(tau, -_STRONGEST_START), _STRONGEST_START)
 
 
 def _reaches(pair: PairCopula, tau: float) -> bool:

@@ -59,9 +59,11 @@ def _by_weight(trees: Iterable[Tree], graph: Graph) -> Iterator[Tree]:
 
 def _forest(size: int, links: Iterable[Link]) -> Tree:
     """Take each link that closes no cycle."""
-    component, taken = list(range(size)), []
+    component = list(range(size))
+    taken = []
     for i, j in links:
-        keep, drop = component[i], component[j]
+        keep = component[i]
+        drop = component[j]
         if keep != drop:
             component = [keep if label == drop else label for label in component]
             taken.append((i, j))
@@ -87,5 +89,6 @@ def _untangled(order: list[int], graph: Graph) -> list[int]:
         improved = False
         for i, j in itertools.combinations(range(1, len(ring) - 1), 2):
             if between(i - 1, j) + between(i, j + 1) > between(i - 1, i) + between(j, j + 1):
-                ring[i : j + 1], improved = ring[j : i - 1 : -1], True
+                ring[i : j + 1] = ring[j : i - 1 : -1]
+                improved = True
     return ring[1:-1]

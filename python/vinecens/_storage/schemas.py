@@ -58,7 +58,8 @@ SCHEMAS: dict[str, str] = {
     "bootstrap": "vine description records failures regression coefficients",
     #
     # Selection
-    "ranking": "fits criterion failures",
+    "ranking": "fits criterion failures ln_rivals",
+    "ranking-bootstrap": "names estimates failures quantity models records",
     #
     # Studies
     "scenario": (

@@ -52,6 +52,7 @@ ADDED: dict[int, dict[str, dict[str, Any]]] = {
         "bootstrap": {"regression": None, "coefficients": None},
         #
         # Selection
+        "ranking": {"ln_rivals": None},
         #
         # Studies
         "scenario": {
@@ -97,7 +98,7 @@ RESHAPED: dict[int, dict[str, Callable[[Stored], Stored]]] = {
     2: {
         "stage-one": _without_observations,
         "estimate": _by_rows,
-},
+    },
 }
 
 
