@@ -1,12 +1,16 @@
 """What all figures share: panels, colours, and labels that stay text."""
 
+import textwrap
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vinecens._base import ModelError, require
+from vinecens._data import ClusteredData
+from vinecens._fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,7 +22,15 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#6B6B6B"
+TAU = "\N{GREEK SMALL LETTER TAU}"
 MOST_PANELS = 66  # all pairs of twelve members
+_MOST_PAIRS = 496  # those of a vine, for which a user may bring the axes
+_CHARACTERS_PER_INCH = 12
+
+
+def matplotlib_module(name: str) -> Any:
+    """Import a part of matplotlib, or name the extra that brings it."""
+    return require(f"matplotlib.{name}", extra="plot", purpose="Plotting")
 
 
 def colour(index: int) -> str:
@@ -43,12 +55,8 @@ def panels(
                 f"matplotlib Axes, not {ax!r}. Leave it out to get a new figure."
             )
         return cast("Figure", axes[0].figure.figure), axes
-    if count > MOST_PANELS:
-        raise ModelError(
-            f"This figure would have {count} panels, and the most is {MOST_PANELS}. "
-            "Choose fewer members or edges."
-        )
-    pyplot = require("matplotlib.pyplot", extra="plot", purpose="Plotting")
+    _check_panels(count, MOST_PANELS)
+    pyplot = matplotlib_module("pyplot")
     columns = min(count, max(columns, int(np.ceil(np.sqrt(count)))))
     rows = -(-count // columns)
     figure = pyplot.figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
@@ -56,6 +64,30 @@ def panels(
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def _check_panels(count: int, most: int) -> None:
+    if count > most:
+        raise ModelError(
+            f"This figure would have {count} panels, and the most is {MOST_PANELS}. "
+            "Choose fewer members or edges."
+        )
+
+
+def title(figure: "Figure", text: str, *, own: bool) -> None:
+    """Say what our `own` figure shows. A user's figure keeps the title that they give it."""
+    if own:
+        characters = int(figure.get_figwidth() * _CHARACTERS_PER_INCH)
+        figure.suptitle(textwrap.fill(text, characters), size="medium", **PLAIN)
+
+
+def edge_in_words(label: str) -> str:
+    """Turn ``a,b|c,d`` into ``a and b, given c, d``. Any other label stays as it is."""
+    pair, _, given = label.partition("|")
+    if pair.count(",") != 1:
+        return label
+    words = pair.replace(",", " and ")
+    return f"{words}, given {given.replace(',', ', ')}" if given else words
 
 
 def legend(owner: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
@@ -68,9 +100,10 @@ def legend(owner: Any, entries: Sequence[tuple[Any, str]], **options: Any) -> No
 
 
 def shared_legend(axes: Sequence["Axes"], entries: Sequence[tuple[Any, str]], own: bool) -> None:
-    """Put one legend above all panels of our `own` figure, or in the first of the user's."""
-    if own and len(axes) > 1:
-        legend(axes[0].figure, entries, loc="outside upper center", ncols=len(entries))
+    """Put one legend below all panels of our `own` figure, or in the first of the user's."""
+    if own:
+        columns = len(entries) if len(axes) > 2 else 3
+        legend(axes[0].figure, entries, loc="outside lower center", ncols=columns, fontsize="small")
     else:
         legend(axes[0], entries, fontsize="small", framealpha=0.95)
 
@@ -99,6 +132,7 @@ def member_pairs(wanted: Any, members: Sequence[Hashable]) -> list[tuple[int, in
         raise ModelError(
             f"members={wanted!r} holds no pair. Choose two or more of {list(members)}."
         )
+    _check_panels(len(chosen) * (len(chosen) - 1) // 2, _MOST_PAIRS)
     return list(combinations(chosen, 2))
 
 
@@ -109,3 +143,32 @@ def expect(value: Any, kinds: tuple[type, ...], function: str) -> None:
             f"plot.{function} takes a {' or a '.join(kind.__name__ for kind in kinds)}, "
             f"not a {type(value).__name__}."
         )
+
+
+def data_of(source: ClusteredData | Fit, function: str) -> ClusteredData:
+    """Give the times behind a figure, or refuse a fit that has none."""
+    data = source.data if isinstance(source, Fit) else source
+    if data is None:
+        raise ModelError(
+            f"plot.{function} needs times, and a fit from fit_copula has none. Use vinecens.fit."
+        )
+    return data
+
+
+def check_level(level: Any) -> None:
+    """Refuse a confidence level that is no probability."""
+    if not (isinstance(level, float) and 0 < level < 1):
+        raise ModelError(f"level is {level!r}. Give a number between 0 and 1, such as 0.95.")
+
+
+def setting(name: str, value: Any) -> str:
+    """Write a covariate's value as ``trt = 1``."""
+    if isinstance(value, float):
+        return f"{name} missing" if np.isnan(value) else f"{name} = {value:g}"
+    return f"{name} missing" if isinstance(value, str) and not value else f"{name} = {value}"
+
+
+def evenly(values: NDArray[Any], most: int) -> NDArray[Any]:
+    """Keep at most so many values, at even steps from the first to the last."""
+    places = np.linspace(0, len(values) - 1, min(len(values), most))
+    return values[places.round().astype(np.intp)]

@@ -3,21 +3,26 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from vinecens._base import ModelError
+from vinecens._base import Floats, ModelError, Observations
 from vinecens._data import ClusteredData, times_of
 from vinecens._fit import Fit
 from vinecens._margins import fit_margins
-from vinecens._models import Vine
-from vinecens.plot._canvas import GREY, PLAIN, colour, expect, member_pairs, panels, shared_legend
-from vinecens.plot._margin import pair_margin
+from vinecens.plot import _bivariate as bivariate
+from vinecens.plot import _canvas as canvas
+from vinecens.plot._bivariate import Pair
+from vinecens.plot._canvas import GREY, PLAIN, colour
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_DENSITY_LEVELS = (0.25, 0.5, 1, 2, 4, 8)
+_DENSITY_LEVELS = 2.0 ** np.arange(-2, 7)
+_MOST_CONTOURS = 6
+_ZOOM_FROM = 0.3  # the axes start at 0 unless at least this much of them would be empty
+_BEYOND_VIEW = 0.01  # the share of censored values that may lie below the zoomed axes
+_RASTER_FROM = 5000  # points; more make a vector file slow to open
+
 _LEFT_ARROW = [(0, 0), (-1, 0), (-0.65, 0.22), (-1, 0), (-0.65, -0.22), (-1, 0), (0, 0)]
 _DOWN_ARROW = [(y, x) for x, y in _LEFT_ARROW]
 # By whether the horizontal and the vertical member had its event. An arrow starts at the
@@ -32,21 +37,30 @@ _MEANINGS = ("both censored", "horizontal censored", "vertical censored", "both 
 
 
 def pairs(
-    source: ClusteredData | Fit, *, members: Any = None, contours: bool = False, ax: Any = None
+    source: ClusteredData | Fit,
+    *,
+    members: Any = None,
+    contours: bool = False,
+    zoom: bool = True,
+    ax: Any = None,
 ) -> "Figure":
     """Plot the pseudo-observations of each pair of members, with arrows for censoring.
 
     The axes show ``u = S(t)``, so early events lie at the top right. A dot is a pair of
-    events. An arrow starts at a censored value and points to where the event lies.
+    events. An arrow starts at a censored value and points to where the event lies. An event
+    within an interval stands at the middle of a bar.
 
     Parameters
     ----------
     source : ClusteredData or Fit
-        Data are shown under Kaplan-Meier margins, a fit under its own.
+        Data are shown under nonparametric margins, a fit under its own.
     members : sequence, optional
-        The members whose pairs are shown, by default all. Two give a single panel.
+        The members whose pairs are shown, by default all. Two give a single panel, and so do
+        exchangeable members without labels.
     contours : bool, default False
-        Add contours of the density that the fitted vine implies for each pair.
+        Add contours of the density that the fitted model implies for each pair.
+    zoom : bool, default True
+        Where events are rare, show only the corner that holds them.
     ax : Axes or sequence of Axes, optional
         Where to draw, one per pair.
 
@@ -54,54 +68,93 @@ def pairs(
     -------
     matplotlib.figure.Figure
     """
-    expect(source, (ClusteredData, Fit), "pairs")
+    canvas.expect(source, (ClusteredData, Fit), "pairs")
     if isinstance(source, Fit):
-        names, u, event = source.vine.members, source.u, source.event
+        observations = bivariate.observations_of(source)
+        chosen = bivariate.pairs_of_fit(source, members)
     elif contours:
         raise ModelError("Contours need a fitted model: pass the fit in place of the data.")
     else:
-        u, event, _ = fit_margins(times_of(source), "km", ties="point")[1].grids()
-        names = source.members
-    chosen = member_pairs(members, names)
-    figure, axes = panels(ax, len(chosen), (4.8, 4.8) if len(chosen) == 1 else (3.1, 3.2))
-    present = ~np.isnan(source.time) if isinstance(source, ClusteredData) else _present(source)
+        times = times_of(source)
+        chosen = bivariate.pairs_of(times.roster, times.members, members, labelled=times.labelled)
+        pooled = not (times.labelled or times.gaps)
+        observations = fit_margins(times, "km", ties="point", pool=pooled)[1]
+    start = _start_of_view(observations, chosen) if zoom else 0.0
+    limits = (start, 1 + 0.02 * (1 - start))
+    figure, axes = canvas.panels(ax, len(chosen), (5.2, 5.6) if len(chosen) == 1 else (3.1, 3.4))
+    entries: dict[str, Any] = {}
     for panel, pair in zip(axes, chosen, strict=True):
-        rows = np.ix_(present[:, pair].all(axis=1), np.array(pair))
-        entries = _scatter(panel, u[rows], event[rows])
+        entries |= _scatter(panel, observations, pair)
         if contours and isinstance(source, Fit):
-            _contours(panel, source.vine, pair)
-        panel.set(xlim=(0, 1.02), ylim=(0, 1.02), aspect="equal")
-        panel.set_xlabel(str(names[pair[0]]), **PLAIN)
-        panel.set_ylabel(str(names[pair[1]]), **PLAIN)
-    shared_legend(axes, entries[::-1], own=ax is None)
+            _contours(panel, source, pair, start)
+        panel.set(xlim=limits, ylim=limits, aspect="equal")
+        panel.set_xlabel(pair.names[0], **PLAIN)
+        panel.set_ylabel(pair.names[1], **PLAIN)
+    legend = [(artist, meaning) for meaning, artist in reversed(entries.items())]
+    canvas.shared_legend(axes, legend, own=ax is None)
+    title = "Survival probabilities at the observed times: early events at the top right"
+    canvas.title(figure, title, own=ax is None)
     return figure
 
 
-def _present(fit: Fit) -> NDArray[np.bool_]:
-    return np.asarray((fit.u < 1) | fit.event if fit.data is None else ~np.isnan(fit.data.time))
+def _lower_ends(observations: Observations) -> Floats:
+    """Give the least value that each row may have: 0 where it is right-censored."""
+    lower = 0.0 if observations.lower is None else observations.lower
+    return np.where(observations.event, observations.u, lower)
 
 
-def _scatter(panel: "Axes", u: NDArray[np.float64], event: NDArray[np.bool_]) -> list[Any]:
-    entries = []
+def _start_of_view(observations: Observations, chosen: list[Pair]) -> float:
+    """Find where the axes start, so that all events and nearly all censored values show."""
+    rows = np.concatenate([pair.rows.ravel() for pair in chosen])
+    if not len(rows):
+        return 0.0
+    lower = _lower_ends(observations)[rows]
+    least = min(lower[lower > 0].min(initial=1), np.quantile(observations.u[rows], _BEYOND_VIEW))
+    return float(least - 0.08 * (1 - least)) if _ZOOM_FROM < least < 1 else 0.0
+
+
+def _scatter(panel: "Axes", observations: Observations, pair: Pair) -> dict[str, Any]:
+    """Draw one pair, and give the artists by their meanings."""
+    upper = observations.u[pair.rows]
+    lower = _lower_ends(observations)[pair.rows]
+    happened = (lower > 0) | observations.event[pair.rows]
+    points = np.where(happened, (lower + upper) / 2, upper)
+    rasterized = len(points) > _RASTER_FROM
+    artists: dict[str, Any] = {}
+    ranged = happened & (lower < upper)
+    if ranged.any():
+        bars = []
+        for axis in (0, 1):
+            rows = ranged[:, axis]
+            ends = np.stack([points[rows], points[rows]], axis=1)
+            ends[:, 0, axis] = lower[rows, axis]
+            ends[:, 1, axis] = upper[rows, axis]
+            bars.append(ends)
+        style: dict[str, Any] = {
+            "color": colour(0),
+            "lw": 0.6,
+            "alpha": 0.35,
+            "rasterized": rasterized,
+        }
+        lines = canvas.matplotlib_module("collections").LineCollection(np.vstack(bars), **style)
+        artists["interval"] = panel.add_collection(lines)
     for (pattern, style), meaning in zip(_SYMBOLS.items(), _MEANINGS, strict=True):
-        points = u[(event == pattern).all(axis=1)]
-        (marks,) = panel.plot(
-            *points.T, ls="", mew=0.7, label=meaning, rasterized=len(u) > 5000, **style
-        )
+        x, y = points[(happened == pattern).all(axis=1)].T
+        (marks,) = panel.plot(x, y, ls="", mew=0.7, label=meaning, rasterized=rasterized, **style)
         if pattern != (True, True):
             marks.set_markerfacecolor("none")
-        entries.append((marks, meaning))
-    return entries
+        artists[meaning] = marks
+    return artists
 
 
-def _contours(panel: "Axes", vine: Vine, pair: tuple[int, int]) -> None:
-    grid = np.sin(np.linspace(0.06, np.pi / 2 - 0.06, 41)) ** 2  # denser towards the corners
+def _contours(panel: "Axes", fit: Fit, pair: Pair, start: float) -> None:
+    share = np.sin(np.linspace(0.06, np.pi / 2 - 0.06, 41)) ** 2  # denser towards the corners
+    grid = start + (1 - start) * share
     u, v = np.meshgrid(grid, grid)
-    density = np.maximum(pair_margin(vine, pair, u, v, density=True), np.finfo(float).tiny)
-    levels = [x for x in _DENSITY_LEVELS if 1.01 * density.min() < x < 0.99 * density.max()]
-    if levels:  # an independent pair has none
-        lines = panel.contour(
-            u, v, np.log(density), np.log(levels), colors="0.6", linewidths=0.7,
-            linestyles="solid", zorder=1,
-        )  # fmt: skip
+    density = np.maximum(bivariate.copula_of(fit, pair, u, v, density=True), np.finfo(float).tiny)
+    crossed = (1.01 * density.min() < _DENSITY_LEVELS) & (0.99 * density.max() > _DENSITY_LEVELS)
+    levels = _DENSITY_LEVELS[crossed][:_MOST_CONTOURS]
+    if len(levels):  # an independent pair has none
+        style: dict[str, Any] = {"colors": "0.6", "linewidths": 0.7, "linestyles": "solid"}
+        lines = panel.contour(u, v, np.log(density), np.log(levels), zorder=1, **style)
         panel.clabel(lines, fmt=lambda level: f"{np.exp(level):.3g}", fontsize=7, zorder=1)

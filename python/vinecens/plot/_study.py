@@ -8,6 +8,7 @@ from vinecens.plot import _canvas as canvas
 from vinecens.plot._canvas import PLAIN, colour
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -19,7 +20,7 @@ def study(
 ) -> "Figure":
     """Draw boxplots of a study's estimates: a panel per edge, and a row per scenario.
 
-    Each way of estimating the margins has a colour, and a black line marks the true value.
+    Each model and way of estimating the margins has a colour, and a black line marks the true value.
 
     Parameters
     ----------
@@ -40,7 +41,7 @@ def study(
     if of not in ("tau", "theta"):
         raise ModelError(f'of={of!r} is unknown. Use "tau" or "theta".')
     column = "tau" if of == "tau" else "theta"
-    truth = result.summary()
+    truth = _with_series(result.summary())
     for name, wanted in (("scenario", scenarios), ("edge", edges)):
         available = list(truth[name].unique())
         chosen = [available[k] for k in canvas.positions(wanted, available, name)]
@@ -48,8 +49,9 @@ def study(
     if column == "tau":
         truth = truth.drop_duplicates(["scenario", "margins", "edge"])
     keys = ["scenario", "margins", "edge", "parameter"]
-    samples = dict(iter(result.estimates.groupby(keys, sort=False)[column]))
-    rows, methods = list(truth["scenario"].unique()), list(truth["margins"].unique())
+    samples = dict(iter(_with_series(result.estimates).groupby(keys, sort=False)[column]))
+    rows = list(truth["scenario"].unique())
+    methods = list(truth["margins"].unique())
     if len(rows) > _MOST_ROWS:
         raise ModelError(
             f"This figure would have {len(rows)} rows, and the most is {_MOST_ROWS}. "
@@ -67,15 +69,29 @@ def study(
                 place = y + (k - (len(row) - 1) / 2) * 0.8 / boxes
                 shade = colour(methods.index(key[1]))
                 handles[key[1]] = _box(panel, samples[key].dropna(), place, 0.6 / boxes, shade)
-            (line,) = panel.plot([row[column].iloc[0]] * 2, [y - 0.45, y + 0.45], "k", lw=1.2)
+            true_value = (
+                row[column].bfill().iloc[0]
+            )  # a model other than the true one may have none
+            (line,) = panel.plot([true_value] * 2, [y - 0.45, y + 0.45], "k", lw=1.2)
         labelled = ax is not None or panel.get_subplotspec().is_first_col()  # type: ignore[union-attr]
         panel.set_yticks(range(len(rows)), [str(x) if labelled else "" for x in rows], **PLAIN)
         panel.set_ylim(len(rows) - 0.5, -0.5)
-        panel.set_title(edge, size="medium", **PLAIN)
+        panel.set_title(canvas.edge_in_words(edge), size="medium", **PLAIN)
         panel.set_xlabel(parameter[0] if parameter else "Kendall's tau")
     entries = [*((handles[method], method) for method in methods), (line, "true value")]
     canvas.shared_legend(axes, entries, own=ax is None)
+    canvas.title(figure, "Estimates in the simulated samples", own=ax is None)
     return figure
+
+
+def _with_series(frame: "pd.DataFrame") -> "pd.DataFrame":
+    """Let the column ``margins`` name each series of boxes, with its model if there are several."""
+    if "model" not in frame:
+        return frame
+    names = frame["model"].astype(str)
+    if frame["margins"].nunique() > 1:
+        names = names + ", " + frame["margins"].astype(str)
+    return frame.assign(margins=names)
 
 
 def _box(panel: "Axes", values: Any, place: float, width: float, shade: str) -> Any:
