@@ -10,7 +10,7 @@ import vinecens as vc
 from numpy.testing import assert_allclose
 from vinecens._estimation import equations
 from vinecens._fit import fitted_of
-from vinecens.margins import Beran, Weibull
+from vinecens.margins import Beran, LogNormal, Weibull
 
 QUARTERS = ["LF", "LR", "RR", "RF"]
 ENDS = {"left": "left", "right": "right", "event": "event"}
@@ -172,3 +172,60 @@ def test_dependence_on_age_as_condicopsurv(diaret, margins, family, coefficients
     fit = vc.fit(diaret, pair(diaret, family), margins=margins, dependence="age")
     assert fit.loglik == near(loglik)
     assert_allclose(fit.params, coefficients, rtol=2e-3)
+
+
+@pytest.fixture(scope="module")
+def insem(table):
+    return vc.ClusteredData.from_long(
+        table("insem"), cluster="herd", time="time", event="event", covariates=["heifer"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("family", "theta", "loglik"),
+    [("clayton", 0.323863, -133.598261), ("gumbel", 1.304681, -190.431426)],
+)
+def test_herds_in_two_stages_as_sunclarco(insem, family, theta, loglik):
+    fit = vc.fit(insem, vc.Exchangeable(family), margins=Weibull("heifer", pooled=True))
+    assert (fit.params[0], fit.loglik) == near((theta, loglik))
+    if family == "clayton":
+        assert information_error(fit) == pytest.approx(0.0137, rel=0.03)
+
+
+def test_herds_jointly_as_sunclarco(insem):
+    margins = Weibull("heifer", pooled=True)
+    fit = vc.fit(insem, vc.Exchangeable("clayton"), margins=margins, method="joint")
+    assert fit.params[0] == near(0.212543, 1e-4)
+    assert fit.full_loglik == near(-54929.687881)
+    assert information_error(fit) == pytest.approx(0.0150, rel=0.03)
+
+
+def test_herds_with_one_gaussian_factor_as_glmmadaptive(insem):
+    margins = LogNormal("heifer", pooled=True)
+    fit = vc.fit(insem, vc.OneFactor("gaussian"), margins=margins, method="joint")
+    (loading,) = fit.params
+    assert loading**2 == near(0.253931, 1e-4)
+    assert fit.full_loglik == near(-55690.706493)
+    assert 2 * loading * information_error(fit) == pytest.approx(0.0217, rel=0.03)
+
+
+def test_front_and_rear_quarters_nested_as_prenen_duchateau_and_braekers(table):
+    rows = table("mastitis_all_cows").assign(time=lambda rows: rows.time * 4 / 365.25)
+    cows = vc.ClusteredData.from_long(
+        rows,
+        cluster="cow",
+        member="quarter",
+        time="time",
+        event="event",
+        covariates=["multiparous"],
+    )
+    # Their margins share one hazard ratio, which no accelerated-time margin does: they are given.
+    rates = {"LF": 0.11065835, "RF": 0.11715109, "LR": 0.09548527, "RR": 0.10343006}
+    shapes = {"LF": 1.32062661, "RF": 1.26976209, "LR": 1.32456636, "RR": 1.27967022}
+    rate, shape = (np.array([values[m] for m in cows.members]) for values in (rates, shapes))
+    hazard = rate * cows.time**shape * np.exp(0.41840498 * cows.covariates["multiparous"])
+    log_density = (np.log(hazard * shape / cows.time) - hazard)[cows.event].sum()
+    model = vc.Nested("clayton", [["LF", "RF"], ["LR", "RR"]]).matched(cows.members)
+    fit = vc.fit_copula(np.exp(-hazard), cows.event, model)
+    assert_allclose(fit.params, [2.82129, 3.36289, 3.23058], atol=2e-3)
+    assert fit.loglik + log_density == near(-3965.73294)

@@ -6,7 +6,7 @@ import numpy as np
 
 from vinecens._base import Times
 from vinecens._estimation.estimate import Estimate
-from vinecens._margins import StageOne
+from vinecens._margins import KnownModel, StageOne
 from vinecens._models import DependenceModel, Link, Vine
 
 # A pattern that holds in this many clusters, with next to no exception, is taken for no accident.
@@ -71,7 +71,7 @@ def _uses_positions(times: Times, model: DependenceModel, stage: StageOne | None
     if stage is None:
         return False
     first = stage.models[0]
-    shares_one_curve = first.pooled or stage.titles[0] == "known"
+    shares_one_curve = first.pooled or isinstance(first, KnownModel)
     return not (shares_one_curve and stage.models.count(first) == len(stage.models))
 
 
@@ -91,7 +91,7 @@ def _look_like_gaps(times: Times) -> bool:
     cut_short = np.count_nonzero(censored & ~followed & (member < roster.width - 1))
     stopped = np.count_nonzero(~censored & ~followed & (member < roster.width - 1))
     exceptions = np.count_nonzero(censored & followed) + np.count_nonzero(~in_order)
-    return bool(cut_short >= max(_ENOUGH, stopped) and exceptions <= _EXCEPTIONS * cut_short)
+    return bool(cut_short >= max(_ENOUGH, int(stopped)) and exceptions <= _EXCEPTIONS * cut_short)
 
 
 class CensoringMember(NamedTuple):

@@ -215,7 +215,8 @@ class Estimate(Storable, kind="estimate"):
 
     @classmethod
     def _from_state(cls, state: dict[str, Any]) -> Self:
-        found = cls(**state | {"observations": _restored(state["observations"])})
+        state = dict(state, observations=_restored(state["observations"]))
+        found = cls(**state)
         check_method(found.method)
         shapes = {found.free.shape, found.at_bound.shape, found.unidentified.shape}
         if shapes != {found.params.shape} or len(found.params) != len(found.param_names):

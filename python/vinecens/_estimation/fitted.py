@@ -12,7 +12,7 @@ from vinecens._estimation.joint import maximise_jointly
 from vinecens._estimation.maximum import regress
 from vinecens._estimation.options import check_method, positions
 from vinecens._estimation.regression import Regression, regression_for
-from vinecens._margins import StageOne, fit_margins
+from vinecens._margins import StageOne, fit_margins, formula_cautions
 from vinecens._models import DependenceModel
 
 
@@ -81,6 +81,8 @@ class FittedModel:
     def own_notes(self) -> list[Note]:
         """List the warnings that another model of the same data need not share."""
         notes = self.estimate.notes()
+        for formula in dict.fromkeys(self.estimate.mapping.formulas.values()):
+            notes += [(DataWarning, text) for text in formula_cautions(formula)]
         if self.times is None or not is_spiked(self.estimate):
             return notes
         coincidence = coincidence_note(self.times, self.estimate)

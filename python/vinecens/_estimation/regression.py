@@ -84,11 +84,6 @@ class Regression(Storable, kind="dependence-regression"):
         return tuple(f"{components[owner].label}:{term}" for owner, term in pairs)
 
     @property
-    def names(self) -> tuple[str, ...]:
-        """The same as `param_names`."""
-        return self.param_names
-
-    @property
     def covariate_names(self) -> tuple[str, ...]:
         """The covariates that the formulas use."""
         return tuple(dict.fromkeys(x for design in self.designs.values() for x in design.names))
@@ -200,13 +195,13 @@ def _formulas(model: DependenceModel, dependence: Any) -> dict[int, str]:
     by_spelling = {_unordered(label): k for label, k in first.items()}
     formulas = {}
     for label, formula in dependence.items():
-        k = first.get(label, by_spelling.get(_unordered(str(label))))
-        if k is None:
+        found = first.get(label, by_spelling.get(_unordered(str(label))))
+        if found is None:
             raise ModelError(
                 f"dependence names the edge {label!r}, but those with a parameter are "
                 f"{'; '.join(first) or 'none'}. Use one of those."
             )
-        formulas[k] = formula
+        formulas[found] = formula
     return dict(sorted(formulas.items()))
 
 

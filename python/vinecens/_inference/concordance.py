@@ -252,4 +252,4 @@ def _pooled_score_product(times: Times) -> tuple[float, float]:
     mean = -share * (scores @ scores) / 2
     triples = (roster.sizes * (roster.sizes - 1.0) ** 2).sum()
     kept = 1 - triples / (pairs * roster.rows) + share
-    return within(scores) - mean, within(variances) * kept
+    return within(scores) - float(mean), within(variances) * float(kept)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from vinecens._base import AccuracyWarning, DataError, Floats, ModelError, Observations, Roster
@@ -58,10 +58,9 @@ class Predictor:
         size = math.prod(shape)
         if not (size and columns):
             return np.zeros(shape), np.zeros(shape)
-        u, event, lower = (
-            np.stack([np.broadcast_to(conditions[j][k], shape).ravel() for j in columns], axis=1)
-            for k in range(3)
-        )
+        u = _table([conditions[j].u for j in columns], shape)
+        event = _table([conditions[j].event for j in columns], shape)
+        lower = _table([conditions[j].lower for j in columns], shape)
         # A question may leave no room within a given range, or fall below a given point.
         impossible = ((u <= lower) & ~event).any(axis=1)
         for j in set(asked) & set(history.conditions):
@@ -217,3 +216,8 @@ class Predictor:
         if not totals.all():
             raise DataError("what is given is too rare to count events. Use fit.survival.")
         return counts / totals, 0.5 / math.sqrt(totals.min(initial=np.inf))
+
+
+def _table(columns: list[NDArray[Any]], shape: tuple[int, ...]) -> NDArray[Any]:
+    """Broadcast each array to a shape, and make it a column."""
+    return np.stack([np.broadcast_to(column, shape).ravel() for column in columns], axis=1)

@@ -213,6 +213,6 @@ def sandwich(fitted: FittedModel, *, threads: int | None = None) -> Sandwich:
     if not np.isfinite(moves).all():
         unknown = estimate.free
     own = np.where(estimate.free & ~unknown, own, 0.0)
-    root = np.linalg.qr(own, mode="r") if own.size else own
+    root = np.asarray(np.linalg.qr(own, mode="r")) if own.size else own
     margin_moves = moves[:, len(regular) :] if estimate.method == "joint" else None
     return Sandwich(estimate, root, unknown, tuple(caveats), margin_moves)
