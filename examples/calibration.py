@@ -102,7 +102,7 @@ DESIGNS = {
     "right censoring": (chain("gumbel", 0.5, 4), {}),
     "slope 0.5": (chain("clayton", 0.5), slope(0.5)),
     "slope 0": (chain("clayton", 0.5), slope(0.0)),
-    "truncation": (chain("frank", 0.5), {"entry": stats.uniform(0, 0.5)}),
+    "truncation": (chain("frank", 0.5), {"entry": stats.uniform(0, 1)}),
     "gap times": (chain("clayton", 0.5), {"gaps": True, "censoring": stats.uniform(1, 4)}),
     "death censors": (chain("clayton", 0.5), {"terminal": 2}),
 }
@@ -143,11 +143,11 @@ def ranking(fit):
     return vc.compare(fit.data, [vc.Vine.dvine([0, 1], x) for x in CANDIDATES], threads=1)
 
 
-def implied(family, **run):
+def implied(family, *, simulated=2_000_000, **run):
     """The tau of the model that AIC chooses, in full and within follow-up, at 90% censoring."""
     truth = censored_pairs(family, 90, 1000)
     end = truth.censoring
-    times = WEIBULL.isf(truth.model.simulate(2_000_000, rng=1))
+    times = WEIBULL.isf(truth.model.simulate(simulated, rng=1))
     true_cut = stats.kendalltau(*np.minimum(times, end).T).statistic
 
     def statistic(fit):
@@ -251,7 +251,14 @@ TABLES = {
         designs,
         500,
         ["design", "method", "margins"],
-        [*itertools.product(DESIGNS, ["joint"], ["weibull"]), ("slope 0", "global", "km")],
+        [
+            *itertools.product(DESIGNS, ["joint"], ["weibull"]),
+            ("slope 0", "global", "km"),
+            ("gap times", "global", "km"),
+            *itertools.product(
+                ["truncation", "gap times", "death censors"], ["global"], ["weibull"]
+            ),
+        ],
     ),
     "unlabelled": (
         unlabelled,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from vinecens._base import DataError, check_count, generator, require
-from vinecens._data import ClusteredData
+from vinecens._data import MASTITIS_ORDER, MASTITIS_THETAS, ClusteredData
 from vinecens._models import PairCopula, Vine
 
 __all__ = ["fetch_mastitis", "simulate_mastitis"]
@@ -20,9 +20,6 @@ _URL = (
 )
 _SHA256 = "d136bb04eda445f66872b3d3a1b19479b711b949018b20b6f8a86fe68fcfa89a"
 
-# The best model of Barthel et al. (arXiv 1603.01476): Frank on every edge, global estimates.
-_ORDER = ("LF", "LR", "RR", "RF")
-_THETAS = ((6.56, 6.34, 6.99), (1.68, 2.79), (3.71,))
 # Weibull (shape, scale in days), rounded from fits to the study's quarters and its follow-up.
 _MARGINS = {"LF": (1.5, 440.0), "RF": (1.4, 470.0), "LR": (1.4, 510.0), "RR": (1.3, 530.0)}
 _FOLLOW_UP = (3.3, 295.0)
@@ -124,8 +121,8 @@ def simulate_mastitis(n: int = 407, *, rng: Any = None) -> ClusteredData:
 
 
 def _best_model() -> Vine:
-    pairs = [[PairCopula("frank", theta) for theta in tree] for tree in _THETAS]
-    return Vine.dvine(_ORDER, pairs, members=list(_MARGINS))
+    pairs = [[PairCopula("frank", theta) for theta in tree] for tree in MASTITIS_THETAS]
+    return Vine.dvine(MASTITIS_ORDER, pairs, members=list(_MARGINS))
 
 
 def _local_copy(path: str | os.PathLike[str]) -> Path:

@@ -10,9 +10,7 @@ import numpy as np
 import pytest
 import vinecens as vc
 from vinecens._runner import Failure, run_tasks
-from vinecens._runner.checkpoint import Checkpoint
-
-SAMPLE = Path(__file__).parent / "checkpoint-v1.txt"
+from vinecens._runner.checkpoint import VERSION, Checkpoint
 
 
 class Mixed:
@@ -123,9 +121,10 @@ def test_a_folder_is_refused(tmp_path):
         run(tmp_path)
 
 
-def test_the_sample_of_version_1_still_resumes(path):
-    """The sample ends in a record that was cut short."""
-    shutil.copy(SAMPLE, path)
+@pytest.mark.parametrize("version", range(1, VERSION + 1))
+def test_the_sample_of_each_version_still_resumes(version, path):
+    """A sample ends in a record that was cut short."""
+    shutil.copy(Path(__file__).with_name(f"checkpoint-v{version}.txt"), path)
     task = Mixed()
     outcomes = run(path, task)
     assert task.calls == [4]

@@ -40,6 +40,45 @@ def results():
         "ranking": vc.compare(data, [blank, vc.Vine.cvine(["a", "b", "c"], "frank")]),
         "scenario": scenario,
         "study": vc.run_study({"small": scenario}, 3, margins=["known", "km"], rng=1),
+    } | later_results(data, truth, blank)
+
+
+def later_results(data, truth, blank):
+    """The kinds and fields that version 2 added."""
+    age = {"covariates": {"age": stats.uniform(2, 6)}}
+
+    def scenario(model=truth, **options):
+        return vc.Scenario(model, stats.expon(), n=60, censoring=3, **age, **options)
+
+    def sample(model=truth, **options):
+        return scenario(model, **options).simulate(rng=1)
+
+    exchangeable = vc.Exchangeable("gumbel", 1.5)
+    nested = vc.Nested("clayton", [["a", "b"], "c"], [1, 2])
+    herds = sample(exchangeable, size=[40, 1, 2, 3] * 15)
+    varying = scenario(visits=stats.uniform(0.2, 0.4), entry=0.1, dependence={"age": 0.1})
+    smooth = [margins.Spline("age", knots=1), margins.Gompertz("age"), "weibull"]
+    regression = vc.fit(data, blank, margins=smooth, method="joint", dependence={"a,b": "age"})
+    ranking = vc.compare(data, [nested, exchangeable, vc.OneFactor("gaussian")], ties="range")
+    models = {"true": blank, "nested": nested}
+    options = {"margins": "weibull", "method": "joint", "intervals": True, "rng": 1}
+    return {
+        "exchangeable": exchangeable,
+        "nested": nested,
+        "one-factor": vc.OneFactor(vc.PairCopula("student", [0.5, 4])),
+        "fit-regression": regression,
+        "fit-beran": vc.fit(data, blank, margins=margins.Beran("age", bandwidth=5)),
+        "fit-intervals": vc.fit(sample(visits=0.3), blank),
+        "fit-gaps": vc.fit(sample(gaps=True), blank, margins="weibull", method="joint"),
+        "fit-entry": vc.fit(sample(entry=0.1), blank, margins="lognormal", method="joint"),
+        "fit-herds": vc.fit(herds, exchangeable, margins=margins.Cox("age", pooled=True)),
+        "bootstrap-regression": regression.bootstrap(3, rng=1),
+        "bootstrap-ranking": ranking.bootstrap(3, rng=1),
+        "ranking-models": ranking,
+        "scenario-visits": varying,
+        "study-models": vc.run_study(
+            varying, 2, models=models, statistic=lambda x: x.aic, **options
+        ),
     }
 
 
@@ -48,13 +87,19 @@ def answers(result):
     match result:
         case vc.Vine():
             found = [result.params, result.logpdf([[0.2, 0.5, 0.7]])]
+        case vc.Exchangeable() | vc.Nested() | vc.OneFactor():
+            found = [result.params, result.loglik([[0.2, 0.5, 0.7]], [[1, 0, 1]])]
+        case vc.RankingBootstrap():
+            found = [result.estimates, result.values]
         case vc.Fit():
             found = [result.params, result.loglik, result.aic, result.standard_errors()]
             if result.data is not None:
-                history = {"events": {"b": 0.4}}
-                if "age" in result.margins.summary()["term"].tolist():
-                    history["covariates"] = {"age": 5, "arm": "new"}
-                found.append(result.survival({"a": [0.3, 0.9], "c": 0.5}, **history))
+                a, b, c = result.data.members[:3]
+                history = {"events": {b: 0.4}}
+                if any(margin.covariate_names for margin in result.margins.values()):
+                    values = {"age": 5, "arm": "new"}
+                    history["covariates"] = {x: values[x] for x in result.data.covariates}
+                found.append(result.survival({a: [0.3, 0.9], c: 0.5}, **history))
         case vc.Bootstrap():
             found = [result.params, result.taus, result.summary()["bias"]]
         case vc.Ranking():
@@ -63,7 +108,8 @@ def answers(result):
             found = [result.simulate(rng=1).time[:3]]
         case vc.Study():
             found = [result.summary()[["theta", "theta_mean", "tau_mse"]]]
-    return np.concatenate([np.ravel(part) for part in found]).tolist()
+            found += [result.estimates.filter(["theta_se", "tau_covered", "statistic"])]
+    return np.nan_to_num(np.concatenate([np.ravel(part) for part in found]), nan=-1).tolist()
 
 
 if __name__ == "__main__":

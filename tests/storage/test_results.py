@@ -14,7 +14,7 @@ from vinecens._storage import archive, codec, schemas
 
 HERE = Path(__file__).parent
 KEPT = sorted(HERE.glob("version-*/*.vinecens"))
-NAMES = [path.stem for path in KEPT if path.parent.name == "version-1"]
+NAMES = [path.stem for path in KEPT if path.parent.name == f"version-{archive.VERSION}"]
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +42,11 @@ def test_a_kept_sample_gives_the_answers_it_gave_when_saved(path):
 
 
 def test_every_version_and_kind_has_a_sample():
-    assert {manifest(path)["version"] for path in KEPT} == set(range(1, archive.VERSION))
+    assert {manifest(path)["version"] for path in KEPT} == set(range(1, archive.VERSION + 1))
+    latest = layouts(path for path in KEPT if path.parent.name == f"version-{archive.VERSION}")
+    # A user's own margin counts in a checkpoint's identity, but cannot be saved.
+    kinds = set(schemas.SCHEMAS) - {"test box", "user-margin"}
+    assert latest == {kind: sorted(schemas.fields(kind)) for kind in kinds}
 
 
 def test_every_schema_has_a_class():
@@ -61,7 +65,7 @@ def test_a_loaded_or_copied_result_answers_exactly_as_the_original(name, results
     assert archive.dumps(loaded) == (tmp_path / "result").read_bytes()
 
 
-@pytest.mark.parametrize("kind", ["parametric", "cluster"])
+@pytest.mark.parametrize("kind", [None, "cluster"])
 @pytest.mark.parametrize("name", [name for name in NAMES if name.startswith("fit")])
 def test_a_loaded_fit_bootstraps_exactly_as_the_original(name, kind, results):
     fit = results[name]

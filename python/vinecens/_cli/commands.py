@@ -13,6 +13,7 @@ from vinecens._base import ModelError
 from vinecens._cli import inputs, models
 from vinecens._cli.formats import Captioned
 from vinecens._cli.output import Report, check_targets, deliver, records, say
+from vinecens._data import MASTITIS_ORDER, MASTITIS_THETAS
 from vinecens._fit import Fit, record_of
 from vinecens._inference import Bootstrap
 from vinecens._models import Vine
@@ -28,8 +29,8 @@ def demo(args: Namespace) -> None:
     """Fit the paper's best model to cows simulated from it."""
     check_targets(args)
     data = datasets.simulate_mastitis(rng=args.seed)
-    result = _fit.fit(data, Vine.dvine(datasets._ORDER, "frank"), threads=args.threads)
-    truth = [theta for tree in datasets._THETAS for theta in tree]
+    result = _fit.fit(data, Vine.dvine(MASTITIS_ORDER, "frank"), threads=args.threads)
+    truth = [theta for tree in MASTITIS_THETAS for theta in tree]
 
     def text() -> str:
         alone = 1 - result.survival({"RF": 200}, survived={"RF": 60})
