@@ -40,7 +40,7 @@ def test_estimates_are_unbiased_and_their_intervals_cover(table, settings, count
     assert np.abs(np.log(result["SE / spread"])).max() < 3.5 / np.sqrt(2 * count)
 
 
-@pytest.mark.parametrize("design", ["truncation", "death censors"])
+@pytest.mark.parametrize("design", ["gap times", "death censors"])
 def test_two_stages_are_biased_where_the_joint_fit_is_not(design):
     result = row("designs", design, "global", "weibull", replications=15)
     assert np.abs(result["bias of tau"]).max() > 0.03
