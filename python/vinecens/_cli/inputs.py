@@ -116,7 +116,9 @@ def _margins(args: Namespace, data: ClusteredData, pooled: bool) -> Any:
     formula = args.formula
     if formula is None and not args.strata:
         formula = " + ".join(f"`{name}`" for name in listed) or None
-    made = {kind: _margin(kind, formula, pooled, args) for kind in kinds}
+    # Beside other margins, --pooled has meant Kaplan-Meier's alone since the first release.
+    pooling = {"km"} if "km" in kinds else set(kinds)
+    made = {kind: _margin(kind, formula, pooled and kind in pooling, args) for kind in kinds}
     if (formula or args.shared) and not set(kinds) & {*_REGRESSIONS, "beran"}:
         raise ModelError(
             "--formula, --covariates and --shared need a regression: add --margins with one of "

@@ -43,6 +43,11 @@ def chosen(
         raise ModelError("--structure nested and --groups go together, as in --groups LF,RF/LR,RR")
     if args.structure not in ("dvine", "cvine"):
         return _without_order(args, data), "", {}
+    if len(data.members) > MAX_MEMBERS:
+        raise ModelError(
+            f"a cluster has {len(data.members):,} members, and a vine takes {MAX_MEMBERS}. Use "
+            "--structure exchangeable or onefactor, or choose some with --keep-members."
+        )
     if args.order is not None:
         order = given_order(args, data)
         return build(order, args), "", {"order": order, "order_chosen": False}
@@ -89,7 +94,7 @@ def choose_order(
     if len(members) == 2:
         return members, "two members have one edge"
     if args.gaps:
-        return members, "the gaps follow each other so"
+        return members, "it is that of the gaps in time"
     trees = _trees(args.family, len(members))
     if any(edge for edge, _ in args.dependence or ()):
         raise ModelError("--dependence for one edge needs --order, which says what the edges are")
