@@ -122,6 +122,13 @@ def test_a_design_that_makes_no_sense_is_refused(options, message):
         sample(n=3, **options)
 
 
+def test_the_pooled_margins_of_a_fit_serve_any_size():
+    model = vc.Exchangeable("frank", 3)
+    fit = vc.fit(sample(model, n=2000, size=3), model, margins="weibull")
+    data = sample(fit.model, fit.margins, n=2000, size=stats.randint(1, 9))
+    assert np.nanmean(data.time) == pytest.approx(1, abs=0.08)
+
+
 TWO = {"left": stats.expon(), "right": stats.expon(scale=2)}
 DESIGNS = {
     "visits": (CLAYTON, TWO.values(), {"visits": stats.uniform(0.1, 0.5), "entry": 0.1}),

@@ -35,6 +35,8 @@ def design(given: Given) -> tuple[Given, Sampler]:
     _check_combination(given)
     dependence = true_dependence(given["vine"], given["dependence"])
     given["size"] = _check_size(given["size"], given["n"])
+    if dependence.model.members is None:
+        given["margins"] = _one_if_pooled(given["margins"], given["size"])
     members, labelled = _members(dependence.model, given["size"], given["margins"])
     columns = members or (0,)
     given |= _by_member(given, columns)
@@ -97,6 +99,17 @@ def _check_size(size: Any, n: int) -> Any:
     if max(sizes) > LARGEST_CLUSTER:
         raise ModelError(f"size is {max(sizes):,}, and the limit is {LARGEST_CLUSTER:,} members.")
     return np.array(sizes) if np.ndim(size) else sizes[0]
+
+
+def _one_if_pooled(margins: Any, size: Any) -> Any:
+    """Let the pooled margins of a fit serve clusters of other sizes than its own."""
+    if laws.is_single(margins):
+        return margins
+    listed = list(margins.values() if isinstance(margins, Mapping) else margins)
+    same_size = size is None or (isinstance(size, int) and size == len(listed))
+    if not same_size and len(set(map(id, listed))) == 1:
+        return listed[0]
+    return margins if isinstance(margins, Mapping) else listed
 
 
 def _members(model: DependenceModel, size: Any, margins: Any) -> tuple[Any, bool]:
