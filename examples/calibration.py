@@ -164,7 +164,7 @@ def implied(family, *, simulated=2_000_000, **run):
     }
 
 
-def selection(family, percentage, *, bootstraps=79, **run):
+def selection(family, percentage, *, bootstraps=99, **run):
     """Intervals for tau after AIC has chosen the family."""
 
     def statistic(fit):
@@ -271,7 +271,7 @@ TABLES = {
         ],
     ),
     "implied": (implied, 500, ["true family"], [(family,) for family in CANDIDATES]),
-    "selection": (selection, 200, ["true family", "censoring"], [("frank", 65), ("frank", 90)]),
+    "selection": (selection, 500, ["true family", "censoring"], [("frank", 65), ("frank", 90)]),
     "tests": (
         rejections,
         200,

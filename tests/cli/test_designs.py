@@ -76,14 +76,14 @@ def test_a_design_or_a_margin(design, flags, options, write, run):
 @pytest.mark.parametrize(
     ("flags", "model"),
     [
-        ("--structure onefactor --family gaussian", vc.OneFactor("gaussian")),
+        ("--structure onefactor --family gaussian --plot figures", vc.OneFactor("gaussian")),
         ("--groups a,b/c --family gumbel", vc.Nested("gumbel", [["a", "b"], "c"])),
         ("--keep-members a,c", vc.Vine.dvine(["a", "c"], "frank")),
     ],
 )
 def test_another_model(flags, model, write, run):
     data = write().subset(members=list(model.members or "abc"))
-    outcome = run("fit data.csv --cluster id --member part --json --plot figures", TIMES, flags)
+    outcome = run("fit data.csv --cluster id --member part --json", TIMES, flags)
     assert outcome.json["params"] == pytest.approx(vc.fit(data, model).params, rel=1e-6)
     assert "warning" not in outcome.err
 
@@ -92,9 +92,7 @@ def test_large_unlabelled_clusters_get_exchangeable_models_and_pooled_margins(wr
     data = write(vc.Exchangeable("clayton", 1), size=[40, 2, 3, 4] * 20)
     expected = vc.fit(data, vc.Exchangeable("clayton"), margins=margins.Weibull("x", pooled=True))
     file = f"data.csv --cluster id {TIMES} --margins weibull --formula x --json"
-    assert run("fit", file, "--family clayton --plot figures").json["loglik"] == pytest.approx(
-        expected.loglik
-    )
+    assert run("fit", file, "--family clayton").json["loglik"] == pytest.approx(expected.loglik)
     assert run("select", file, "--families clayton,gumbel").json["loglik"] == pytest.approx(
         expected.loglik
     )

@@ -96,7 +96,7 @@ def answers(result):
             if result.data is not None:
                 a, b, c = result.data.members[:3]
                 history = {"events": {b: 0.4}}
-                if any(margin.covariate_names for margin in result.margins.values()):
+                if any(margin.covariate_names for margin in result.margins):
                     values = {"age": 5, "arm": "new"}
                     history["covariates"] = {x: values[x] for x in result.data.covariates}
                 found.append(result.survival({a: [0.3, 0.9], c: 0.5}, **history))

@@ -141,8 +141,9 @@ DESIGNS = {
     "listed sizes": (vc.Exchangeable("frank", 4), stats.expon(), {"size": [2, 3, 40] * 20}),
     "labelled": (vc.Exchangeable("clayton", 2), TWO, {"terminal": "right"}),
     "repeated": (vc.Exchangeable("clayton", 2), [stats.expon()] * 3, {}),
-    "nested": (
-        vc.Nested("gumbel", [[0, 1], [2, 3]], [1.5, 2, 3]),
+    "nested": (vc.Nested("clayton", [[0, 1], 2], [1, 3]), stats.expon(), {}),
+    "slope": (
+        CLAYTON,
         stats.expon(),
         {"covariates": {"x": stats.uniform()}, "dependence": {"x": 0.2}},
     ),
