@@ -55,14 +55,6 @@ def _legendre(n: int) -> list[mp.mpf]:
     return [(-1) ** k * mp.binomial(n, k) * mp.binomial(n + k, k) for k in range(n + 1)]
 
 
-def _kronrod(n: int) -> Rule:
-    """Add to n Gauss nodes the roots of the Stieltjes polynomial of degree n + 1."""
-    moment = [sum(c / (j + k + 1) for j, c in enumerate(_legendre(n))) for k in range(2 * n + 2)]
-    system = mp.matrix([[moment[j + k] for j in range(n + 1)] for k in range(n + 1)])
-    lower = mp.lu_solve(system, mp.matrix([-moment[n + 1 + k] for k in range(n + 1)]))
-    return _on_unit_interval(sorted(_roots(_legendre(n)) + _roots([*lower, mp.mpf(1)])))
-
-
 def _laguerre(n: int) -> Rule:
     nodes = _roots([(-1) ** k * mp.binomial(n, k) / mp.factorial(k) for k in range(n + 1)])
     return [(x, w) for x, w in _interpolatory(nodes, map(mp.factorial, range(n))) if w > 1e-14]
@@ -116,10 +108,6 @@ def main() -> None:
             _table(
                 "LAGUERRE", "Gauss-Laguerre of order 24 less weights below 1e-14", _laguerre(24)
             ),
-        ],
-        "quadrature": [
-            _table(f"KRONROD_{2 * n + 1}", "Gauss-Kronrod on (0, 1)", _kronrod(n))
-            for n in (5, 7, 9, 10, 12, 15)
         ],
     }
     for folder, parts in tables.items():

@@ -11,6 +11,10 @@ use crate::pair::Parameter;
 const MOST_STEPS: usize = 500;
 /// Backtracking at least halves the step, so this many trials leave a millionth of it.
 const MOST_TRIALS: usize = 20;
+/// After this many failed trials the value at the current point is in doubt.
+const STALE_AFTER: usize = 2;
+/// Error bounds that grow by more than this factor in a step count against it.
+const NOISE_GROWTH: f64 = 2.0;
 /// The longest step in any one parameter.
 const LONGEST_STEP: f64 = 1.0;
 /// Curvature that is negligible on a link scale, added to keep the matrix positive definite.
@@ -239,6 +243,13 @@ impl<O: Objective> Ascent<O> {
             if self.accepts(&next.found, &step, slope) {
                 return Ok(Some(next));
             }
+            // An objective that has refined itself since must be compared with its new self.
+            if trials == STALE_AFTER && next.found.noise > 0.0 {
+                self.look()?;
+                if self.accepts(&next.found, &step, slope) {
+                    return self.evaluate(next.z).map(Some);
+                }
+            }
             // The top of the parabola through both values and the first slope.
             let rise = next.found.value - self.value();
             length *= (0.5 * slope / (slope - rise)).clamp(0.1, 0.5);
@@ -253,6 +264,9 @@ impl<O: Objective> Ascent<O> {
             1e-13 * (1.0 + self.value().abs()) + 0.1 * (self.point.found.noise + next.noise);
         // Where they hide the rise, the slopes at both ends still show it (Hager and Zhang 2005).
         let slopes_agree = dot(step, &next.gradient) > -0.9 * slope;
+        // A rise that comes with as much new error may be nothing else.
+        let new_noise = (next.noise - NOISE_GROWTH * self.point.found.noise).max(0.0);
+        let rise = rise - new_noise;
         rise > SUFFICIENT_RISE * slope || (rise > -hidden && slope < 10.0 * hidden && slopes_agree)
     }
 

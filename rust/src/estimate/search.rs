@@ -143,12 +143,16 @@ impl Problem<'_> {
             }
         }
         let effort = if is_final { Effort::FULL } else { COARSE };
+        let start = params.to_vec();
         let surface = Surface { likelihood, params, free: own.clone(), effort, control };
         let mut ascent = surface.ascent(&parameters)?;
+        let before = ascent.value();
         let converged = ascent.climb(if is_final { EXACT_GAIN } else { EDGE_GAIN })?;
         if is_final {
             let unidentified = ascent.unidentified();
             progress.note(converged, &own, &unidentified);
+        } else if !first && ascent.value() - before < TELLING_RISE {
+            progress.params = start;
         }
         Ok(())
     }
@@ -166,10 +170,18 @@ impl Problem<'_> {
         // Below this gain the estimate moves by less than the integrals' errors move it.
         let gain = tolerance.powf(1.5).clamp(0.1 * EXACT_GAIN, 0.01);
         if rough_first {
-            ascent.climb((30.0 * gain).max(ROUGH_GAIN))?;
+            let likelihood = &ascent.objective.likelihood;
+            ascent.climb(if likelihood.has_large_integrals() {
+                LARGE_ROUGH_GAIN
+            } else {
+                ROUGH_GAIN
+            })?;
             ascent.objective.effort = self.exact();
             ascent.look()?;
         }
+        // The same holds where the cap on the points leaves larger errors than the tolerance.
+        let Total { error, noise, .. } = ascent.objective.likelihood.gather_total(false);
+        let gain = if error > 3.0 * tolerance { gain.max(NOISE_GAIN * noise) } else { gain };
         let held = Effort { slack: FINAL_SLACK, ..self.exact() };
         ascent.objective.effort = held;
         let converged = ascent.climb(gain)?;

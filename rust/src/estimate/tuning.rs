@@ -11,7 +11,7 @@ pub(super) const COARSE: Effort =
     Effort { small_floor: 0.1, large_floor: 0.1, slack: 10.0, points: 1 << 9 };
 /// Standard errors need fewer digits than a likelihood.
 pub(super) const FOR_ERRORS: Effort =
-    Effort { small_floor: 1e-4, large_floor: 1e-2, slack: 1.0, points: 1 << 11 };
+    Effort { small_floor: 1e-4, large_floor: 3e-2, slack: 1.0, points: 1 << 11 };
 /// The step, on a link scale, of the differences of scores behind standard errors.
 pub(super) const DIFFERENCE_STEP: f64 = 1e-6;
 
@@ -27,11 +27,17 @@ pub(super) const FAR_OFF: f64 = 0.01;
 /// The gain of an edge's start, and of the higher trees' joint start.
 pub(super) const EDGE_GAIN: f64 = 0.02;
 pub(super) const TREES_GAIN: f64 = 1.0;
+/// A higher edge that rises by less in its own sub-vine starts near independence after all. Such
+/// an edge can run far along a flat direction, to where the whole vine is hard to integrate.
+pub(super) const TELLING_RISE: f64 = 1.0;
 /// The gain of an edge-wise estimate that is final, or that chooses between peaks.
 pub(super) const EXACT_GAIN: f64 = 1e-10;
 pub(super) const PEAK_GAIN: f64 = 1e-4;
-/// Rough integrals cannot show a smaller gain.
+/// Rough integrals cannot show a smaller gain: those in up to two members, and larger ones.
 pub(super) const ROUGH_GAIN: f64 = 1e-5;
+pub(super) const LARGE_ROUGH_GAIN: f64 = 3e-3;
+/// Nor can any integrals show a gain below this share of their summed errors.
+pub(super) const NOISE_GAIN: f64 = 0.01;
 
 /// Beyond this many members, starting values come tree by tree.
 pub(super) const SMALL_VINE: usize = 4;

@@ -11,6 +11,7 @@ use super::tuning::*;
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::observations::{Clusters, End};
+use crate::pair::PairCopula;
 use crate::simd::Level;
 use crate::vine::{Vine, Wanted};
 
@@ -30,8 +31,9 @@ pub struct Likelihood<'a> {
     pub(super) wanted: Wanted,
     /// The parameters for which the substitutions were chosen, on their link scales.
     anchor: Option<Vec<f64>>,
-    /// Each edge's strength there.
+    /// Each edge's strength and sharpness, at the last parameters.
     strength: Vec<f64>,
+    sharpness: Vec<f64>,
     /// Whether to keep the nodes for another evaluation.
     holds: bool,
     evaluations: usize,
@@ -108,6 +110,7 @@ impl<'a> Likelihood<'a> {
             wanted: Wanted::default(),
             anchor: None,
             strength: Vec::new(),
+            sharpness: Vec::new(),
             holds: true,
             evaluations: 0,
             simd: Level::current(),
@@ -239,10 +242,14 @@ impl<'a> Likelihood<'a> {
         if frozen {
             return;
         }
-        let strongest = |edge: usize| {
-            vines.iter().map(|vine| vine.pairs[edge].strength(self.simd)).fold(0.0, f64::max)
+        let largest = |measure: &dyn Fn(&PairCopula) -> f64| -> Vec<f64> {
+            let of_edge = |edge| {
+                vines.iter().map(|vine| measure(&vine.pairs[edge])).fold(LEAST_STRENGTH, f64::max)
+            };
+            (0..vines[0].pairs.len()).map(of_edge).collect()
         };
-        self.strength = (0..self.vine.pairs.len()).map(|e| strongest(e) + LEAST_STRENGTH).collect();
+        self.strength = largest(&|pair| pair.strength(self.simd));
+        self.sharpness = largest(&|pair| pair.strength(self.simd).max(pair.spike_strength()));
         if self.holds && self.anchor.as_ref().is_some_and(near) {
             return;
         }
@@ -283,6 +290,8 @@ impl<'a> Likelihood<'a> {
                 target: if self.holds { tolerance * HELD_SHARE } else { tolerance },
                 points: effort.points,
                 strength: &self.strength,
+                sharpness: &self.sharpness,
+                digits: -tolerance.log10(),
                 holds: self.holds,
             };
             let spare = self.workspaces.lock().ok().and_then(|mut spare| spare.pop());

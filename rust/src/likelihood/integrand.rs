@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use super::plan::Part;
 use super::substitution;
 use super::tables::Elimination;
-use super::tuning::{GENTLE, REGULAR_END, SINGULAR_END};
+use super::tuning::{PLAIN_UP_TO, REGULAR_END, SINGULAR_END};
 use crate::observations::Kind;
 use crate::quadrature::Crowding;
 use crate::vine::{Builder, Columns, Draw, Program, Structure, Vine, Wanted};
@@ -30,6 +30,10 @@ pub(super) struct Integrand {
     pub program: Program,
     pub columns: Columns,
     pub shapes: Vec<Shape>,
+    /// Whether every edge that moves has an analytic density, however steep.
+    pub is_smooth: bool,
+    /// The greatest strength among those edges.
+    pub strength: f64,
     /// The part without a substitution, with its ridges.
     plain: OnceLock<Program>,
     elimination: OnceLock<Option<Elimination>>,
@@ -48,6 +52,8 @@ impl Integrand {
             program,
             columns: Columns::default(),
             shapes: Vec::new(),
+            is_smooth: false,
+            strength: 0.0,
             plain: OnceLock::new(),
             elimination: OnceLock::new(),
         }
@@ -81,8 +87,10 @@ impl Integrand {
             let needs = structure.needs[structure.output(*edge, 0)];
             needs & part.unknown != 0 && spanned.iter().any(|&members| needs & !members == 0)
         };
-        let mut moving = structure.dependent(structure.everyone()).filter(moves);
-        let analytic = moving.all(|edge| vine.pairs[edge].is_smooth() && strength[edge] < GENTLE);
+        let moving = || structure.dependent(structure.everyone()).filter(moves);
+        self.is_smooth = moving().all(|edge| vine.pairs[edge].is_smooth());
+        let analytic = self.is_smooth && moving().all(|edge| strength[edge] < PLAIN_UP_TO);
+        self.strength = moving().map(|edge| strength[edge]).fold(0.0, f64::max);
         let absent = part.pattern.absent();
         let draws = if analytic {
             substitution::plain(part)
@@ -100,19 +108,22 @@ impl Integrand {
         }
     }
 
-    pub fn plain(&self, structure: &Structure) -> &Program {
+    pub fn plain(&self, vine: &Vine) -> &Program {
         self.plain.get_or_init(|| {
-            let builder = Builder::new(structure, self.part.pattern);
+            let builder = Builder::new(&vine.structure, self.part.pattern);
             builder
                 .integrand(&self.part.factors, &substitution::plain(&self.part))
-                .with_ridges()
+                .with_ridges(&vine.pairs)
                 .finish()
         })
     }
 
-    /// `None` if the members cannot be summed out through small tables.
+    /// `None` if the members cannot be summed out through small tables. A resolved analytic
+    /// integrand converges faster than its normalisation would let it.
     pub fn elimination(&self, structure: &Structure) -> Option<&Elimination> {
-        self.elimination.get_or_init(|| Elimination::new(structure, &self.part)).as_ref()
+        self.elimination
+            .get_or_init(|| Elimination::new(structure, &self.part, !self.is_smooth))
+            .as_ref()
     }
 }
 

@@ -29,6 +29,22 @@ pub(super) fn strongest_chains(
     }
 }
 
+/// A member's longest chain among the edges that are free of the `excluded` members; none across a
+/// narrow range, whose mass would be a difference of nearly equal numbers.
+pub(super) fn longest_chain(
+    structure: &Structure,
+    part: &Part,
+    member: usize,
+    excluded: u32,
+) -> Vec<(usize, usize)> {
+    if part.pattern.narrow >> member & 1 == 1 {
+        return Vec::new();
+    }
+    let strength = vec![1.0; structure.edges.len()];
+    let left = excluded | 1 << member;
+    Search { structure, factors: &part.factors, strength: &strength, left }.best_chain(member).links
+}
+
 /// Each member uniformly within its range, the narrow ranges first.
 pub(super) fn plain(part: &Part) -> Vec<Draw> {
     let narrow = part.unknown & part.pattern.narrow;

@@ -3,20 +3,30 @@
 //! If no factor spans more than three unknown members, the integrand on a grid is a product of
 //! small tables. Summing one member out of the tables that span it leaves another table, called a
 //! message. The cost is linear in the number of members.
+//!
+//! A member's longest chain of densities has a known integral, a mass. Each sum is multiplied by
+//! that mass over the chain's own sum on the grid. A ridge that is narrower than the grid then
+//! still carries the right probability.
+
+use std::collections::BTreeMap;
 
 use super::plan::Part;
+use super::substitution::longest_chain;
 use super::tuning::MOST_TABLE_MEMBERS;
-use crate::vine::{Builder, Draw, Program, Structure, members_of};
+use crate::observations::Kind;
+use crate::vine::{Builder, Draw, Factor, Program, Structure, members_of};
 
 /// A function on the grid.
 pub(super) struct Table {
     /// In the order in which they are summed out. The first one's index changes slowest.
     pub members: Vec<usize>,
     pub source: Source,
+    /// 1, or -1 for a table that divides.
+    pub power: f64,
 }
 
 pub(super) enum Source {
-    /// The product of the factors that span just these members. Its last axis is the first member.
+    /// The product of some factors that each span just these members. Its last axis is the first member.
     Factors(Program),
     /// The product of these earlier tables, summed over the member that comes first in each.
     Message(Vec<usize>),
@@ -30,39 +40,84 @@ pub(super) struct Elimination {
 }
 
 impl Elimination {
-    pub fn new(structure: &Structure, part: &Part) -> Option<Self> {
-        let scope_of = |index: usize| part.factors[index].needs(structure) & part.unknown;
-        let mut scopes: Vec<u32> = (0..part.factors.len()).map(scope_of).collect();
-        scopes.extend(members_of(part.unknown).map(|member| 1 << member));
-        scopes.sort_unstable();
-        scopes.dedup();
-        let (order, width) = cheapest_order(scopes.clone(), part.unknown)?;
-        let ordered = |scope: u32| -> Vec<usize> {
-            order.iter().copied().filter(|member| scope >> member & 1 == 1).collect()
-        };
-        let mut tables = Vec::new();
-        for &scope in &scopes {
-            let members = ordered(scope);
-            let mut builder = Builder::new(structure, part.pattern);
-            for &member in members[1..].iter().chain(&members[..1]) {
-                let limits = builder.draw(&Draw::plain(member));
-                if members.len() == 1 {
-                    builder.multiply_by_mass(limits);
+    /// With `normalised`, sums are corrected by their chains' masses.
+    pub fn new(structure: &Structure, part: &Part, normalised: bool) -> Option<Self> {
+        let scope_of = |factor: &Factor| factor.needs(structure) & part.unknown;
+        let (order, width) =
+            cheapest_order(part.factors.iter().map(scope_of).collect(), part.unknown)?;
+        let mut writer = Writer { structure, part, order: &order, tables: Vec::new() };
+        let mut summed = 0;
+        for &member in &order {
+            let own = |factor: &Factor| scope_of(factor) & (summed | 1 << member) == 1 << member;
+            let chain = longest_chain(structure, part, member, summed);
+            let in_chain =
+                |factor: &Factor| chain.iter().any(|&(edge, _)| *factor == Factor::Density(edge));
+            let (linked, others): (Vec<_>, Vec<_>) =
+                part.factors.iter().copied().filter(own).partition(in_chain);
+            let first = writer.tables.len();
+            writer.factors(member, &linked, true);
+            let neighbours =
+                linked.iter().fold(0, |all, factor| all | scope_of(factor)) & !(1 << member);
+            if let Some(&(edge, side)) = chain.last().filter(|_| normalised && neighbours != 0) {
+                writer.message((first..writer.tables.len()).collect(), -1.0);
+                if part.pattern.kind(member) != Kind::Absent {
+                    writer.table(neighbours, &[Factor::Mass(structure.output(edge, side))], false);
                 }
             }
-            for index in (0..part.factors.len()).filter(|&index| scope_of(index) == scope) {
-                builder.multiply_by(part.factors[index]);
+            writer.factors(member, &others, false);
+            let leads = |&index: &usize| writer.tables[index].members.first() == Some(&member);
+            writer.message((0..writer.tables.len()).filter(leads).collect(), 1.0);
+            summed |= 1 << member;
+        }
+        Some(Self { tables: writer.tables, width })
+    }
+}
+
+struct Writer<'a> {
+    structure: &'a Structure,
+    part: &'a Part,
+    order: &'a [usize],
+    tables: Vec<Table>,
+}
+
+impl Writer<'_> {
+    fn ordered(&self, scope: u32) -> Vec<usize> {
+        self.order.iter().copied().filter(|member| scope >> member & 1 == 1).collect()
+    }
+
+    /// A table for each set of members that some of the factors span. With `weighs`, that of the
+    /// member alone also has the length of its range.
+    fn factors(&mut self, member: usize, factors: &[Factor], weighs: bool) {
+        let scope_of = |factor: &Factor| factor.needs(self.structure) & self.part.unknown;
+        let mut scopes: BTreeMap<u32, Vec<Factor>> = BTreeMap::new();
+        if weighs {
+            scopes.insert(1 << member, Vec::new());
+        }
+        for factor in factors {
+            scopes.entry(scope_of(factor)).or_default().push(*factor);
+        }
+        for (scope, factors) in scopes {
+            self.table(scope, &factors, weighs && scope == 1 << member);
+        }
+    }
+
+    fn table(&mut self, scope: u32, factors: &[Factor], weighs: bool) {
+        let members = self.ordered(scope);
+        let mut builder = Builder::new(self.structure, self.part.pattern);
+        for &member in members[1..].iter().chain(&members[..1]) {
+            let limits = builder.draw(&Draw::plain(member));
+            if weighs {
+                builder.multiply_by_mass(limits);
             }
-            tables.push(Table { members, source: Source::Factors(builder.finish()) });
         }
-        for &member in &order {
-            let leads = |&index: &usize| tables[index].members.first() == Some(&member);
-            let inputs: Vec<usize> = (0..tables.len()).filter(leads).collect();
-            let others = inputs.iter().flat_map(|&index| &tables[index].members[1..]);
-            let members = ordered(others.fold(0, |scope, other| scope | 1 << other));
-            tables.push(Table { members, source: Source::Message(inputs) });
-        }
-        Some(Self { tables, width })
+        factors.iter().for_each(|&factor| builder.multiply_by(factor));
+        self.tables.push(Table { members, source: Source::Factors(builder.finish()), power: 1.0 });
+    }
+
+    fn message(&mut self, inputs: Vec<usize>, power: f64) {
+        let others = inputs.iter().flat_map(|&index| &self.tables[index].members[1..]);
+        let members = self.ordered(others.fold(0, |scope, other| scope | 1 << other));
+        self.tables.push(Table { members, source: Source::Message(inputs), power });
     }
 }
 

@@ -23,20 +23,18 @@ pub(super) struct Task<'a> {
     /// Held nodes stay until the error exceeds `trigger`; new ones are chosen to meet `target`.
     pub trigger: f64,
     pub target: f64,
+    /// The decimal digits that the target asks for.
+    pub digits: f64,
     /// The most Sobol points per cluster. The other methods spend in proportion.
     pub points: usize,
-    /// Each edge's strength.
+    /// Each edge's strength, and its sharpness.
     pub strength: &'a [f64],
+    pub sharpness: &'a [f64],
     /// Whether the same clusters will be evaluated again.
     pub holds: bool,
 }
 
 impl<'a> Task<'a> {
-    /// The decimal digits that the target asks for.
-    pub fn digits(&self) -> f64 {
-        -self.target.log10()
-    }
-
     /// Whether the nodes must stay as they are, as for a finite difference.
     pub fn is_frozen(&self) -> bool {
         self.trigger.is_infinite()
@@ -120,6 +118,22 @@ impl Items {
     pub fn record(&mut self, item: usize, Integral { ln, error }: Integral) {
         self.values[item] = ln;
         self.errors[item] = error;
+    }
+
+    /// A copy of one item's integral and scores.
+    pub fn result(&mut self, item: usize) -> (Integral, Vec<f64>) {
+        let integral = Integral { ln: self.values[item], error: self.errors[item] };
+        (integral, self.scores_mut(item).map(|score| *score).collect())
+    }
+
+    /// Puts an earlier result back if its error is the smaller.
+    pub fn keep_better(&mut self, item: usize, earlier: Option<(Integral, Vec<f64>)>) {
+        if let Some((integral, scores)) =
+            earlier.filter(|(found, _)| found.error < self.errors[item])
+        {
+            self.record(item, integral);
+            self.scores_mut(item).zip(scores).for_each(|(target, score)| *target = score);
+        }
     }
 
     /// One item's derivatives, column by column.

@@ -218,6 +218,14 @@ impl PairCopula {
         self.entry.spike.is_some()
     }
 
+    /// The [strength](Self::strength) of a Gumbel copula whose ridge is as narrow as that spike.
+    pub(crate) fn spike_strength(&self) -> f64 {
+        let distance = |logit: f64| self.spike_distance(self.params, [logit, 0.0]);
+        // Gumbel's spike has this slope at the centre, per unit of its parameter.
+        let theta = (distance(0.5) - distance(-0.5)).abs() / 0.72;
+        if self.has_spike() { (0.5 * (1.0 + theta)).ln().max(0.0) } else { 0.0 }
+    }
+
     /// The signed distance from that spike, in units of its width, at these logits.
     pub(crate) fn spike_distance(&self, params: Params, logits: [f64; 2]) -> f64 {
         let mut logits = [0, 1].map(|i| if self.flip[i] { -logits[i] } else { logits[i] });

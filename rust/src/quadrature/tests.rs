@@ -1,37 +1,42 @@
 use super::*;
 
-/// Refines a double integral over the unit square, and counts the nodes.
-fn double(f: impl Fn(f64, f64) -> f64, rtol: f64) -> (Integral, usize) {
-    let rules = Rules::get(Shape::Analytic, rtol, Axes::Two);
-    let (rule, mut nodes) = (rules.inner, 0);
-    let mut partition = Partition::new(rules, 0);
+/// Integrates `exp(ln_f)` over the unit cube, and counts the nodes.
+fn adaptive(ln_f: impl Fn(&[f64]) -> f64, scales: &[Scale], tolerance: f64) -> (Integral, usize) {
+    let mut partition = Partition::new(scales);
+    let inner = scales[scales.len() - 1];
+    let mut nodes = 0;
     loop {
-        for i in partition.pending..partition.lines.len() {
-            let (outer, inner) = (partition.outer(&partition.lines[i]), partition.lines[i].span);
-            let value = |&(x, _): &(f64, f64)| {
-                f(outer.before, inner.at(x).before) * outer.width * inner.width
-            };
-            partition.lines[i].sum = rule.sum(&rule.points.iter().map(value).collect::<Vec<_>>());
-            nodes += rule.points.len();
-        }
-        if let (result, false) = partition.advance(rtol, rtol, &mut Tally::default()) {
-            return (result, nodes);
+        let mut values = Vec::new();
+        partition.pending(scales, &mut Vec::new(), &mut |outer, span| {
+            values.push(std::array::from_fn(|node| {
+                let z = span.point(node);
+                let point: Vec<_> = outer.iter().chain([&inner.node(z)]).map(|x| x.p).collect();
+                ln_f(&point) + inner.ln_jacobian(z)
+            }));
+        });
+        nodes += values.len() * PANEL_NODES;
+        let leaf = |ln| Leaf { ln, ridges: &[], outer_ridges: &[], rounding: 0.0 };
+        partition.absorb(scales, &mut values.into_iter().map(leaf));
+        if !partition.refine(scales, tolerance) {
+            return (partition.integral(), nodes);
         }
     }
 }
 
 #[test]
-fn each_rule_is_exact_to_its_degree() {
-    let both = |shape, rtol| {
-        [Some(Rules::get(shape, rtol, Axes::Two)), Rules::attempt(shape, rtol, Axes::TwoRegular)]
-    };
-    let cases = [Shape::Gentle, Shape::Singular]
-        .into_iter()
-        .flat_map(|shape| [1e-2, 1e-5, 1e-6, 1e-9].map(|rtol| both(shape, rtol)));
-    for rule in cases.flatten().flatten().flat_map(|rules| [rules.inner, rules.outer.unwrap()]) {
-        let degree = 3 * (rule.points.len() as i32 / 2) + 1;
-        let sum = rule.sum(&rule.points.iter().map(|(x, _)| x.powi(degree)).collect::<Vec<_>>());
-        assert!((sum.value * f64::from(degree + 1) - 1.0).abs() < 1e-14);
+fn each_gauss_rule_is_exact_to_its_degree() {
+    for (size, &order) in ORDERS.iter().enumerate().take(20) {
+        // Under a crowding [a, b], `s` is a polynomial of degree `a + b - 1` in the rule's variable.
+        for [a, b] in [[1, 1], [2, 1], [3, 1], [2, 2], [3, 3]] {
+            let rule = Rule::gauss(Crowding([a, b]), size);
+            let degree = (2 * order as i32 - 1) / i32::from(a + b - 1);
+            let terms =
+                rule.nodes.iter().zip(&rule.weights).map(|(x, weight)| weight * x.p.powi(degree));
+            assert!(
+                (terms.sum::<f64>() * f64::from(degree + 1) - 1.0).abs() < 1e-12,
+                "{order} {a} {b}"
+            );
+        }
     }
 }
 
@@ -44,25 +49,38 @@ fn singular_ends_are_integrated_to_nearly_full_precision() {
 #[test]
 fn a_ridge_meets_each_tolerance_with_an_honest_error() {
     let exact = 2.0 * (50f64.atan() / 50.0 - 2501f64.ln() / 5000.0);
+    let ridge = |x: &[f64]| -(50.0 * (x[0] - x[1])).powi(2).ln_1p();
     let mut before = 0;
-    for rtol in [1e-3, 1e-6, 1e-10] {
-        let (found, nodes) = double(|x, y| 1.0 / (1.0 + (50.0 * (x - y)).powi(2)), rtol);
-        assert!((found.ln - exact.ln()).abs() <= found.error && found.error <= rtol, "{found:?}");
+    for tolerance in [1e-3, 1e-6, 1e-10] {
+        let (found, nodes) = adaptive(ridge, &[Scale::Linear; 2], tolerance);
+        assert!(
+            (found.ln - exact.ln()).abs() <= found.error && found.error <= tolerance,
+            "{found:?}"
+        );
         assert!(nodes > before);
         before = nodes;
     }
 }
 
 #[test]
-fn a_tolerance_out_of_reach_ends_with_the_error_reached() {
-    let (found, _) = double(|x, y| (x + y).exp(), 1e-30);
-    assert!(found.error > 1e-30 && (found.ln - 2.0 * 1f64.exp_m1().ln()).abs() <= found.error);
+fn a_peak_that_no_first_node_sees_is_found() {
+    // The spike holds as much as the hump, but its nearest node is thousands of log units down.
+    let spike = |x: f64| -1e6 * (x - 0.99).abs() + 5e5f64.ln();
+    let hump = |x: f64| -1e4 * (x - 0.3).abs() + 5e3f64.ln();
+    let (found, _) = adaptive(|x| spike(x[0]).max(hump(x[0])), &[Scale::Logit], 1e-8);
+    assert!((found.ln - 2f64.ln()).abs() < 1e-7, "{found:?}");
 }
 
 #[test]
-fn graded_spans_cover_the_interval() {
-    for depth in 0..4 {
-        assert!(Span::graded(depth).all(|span| span.before + span.width + span.after == 1.0));
-        assert_eq!(Span::graded(depth).map(|span| span.width).sum::<f64>(), 1.0);
-    }
+fn mass_beyond_the_first_cuts_is_reached() {
+    // A normal law for `ln x`, centred at -80.
+    let (found, _) =
+        adaptive(|x| -0.5 * (x[0].ln() + 80.0).powi(2) - x[0].ln(), &[Scale::Logit], 1e-8);
+    assert!((found.ln - 0.5 * std::f64::consts::TAU.ln()).abs() < 1e-8, "{found:?}");
+}
+
+#[test]
+fn a_tolerance_out_of_reach_ends_with_the_error_reached() {
+    let (found, _) = adaptive(|x| x[0] + x[1], &[Scale::Linear; 2], 1e-30);
+    assert!(found.error > 1e-30 && (found.ln - 2.0 * 1f64.exp_m1().ln()).abs() <= found.error);
 }

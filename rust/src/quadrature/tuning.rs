@@ -10,7 +10,7 @@ pub(super) const ANALYTIC_FLOOR: f64 = 1e-3;
 /// power's error compares with its last coefficient.
 pub(super) const SINGULAR_FLOOR: f64 = 1.0;
 /// The same in a panel, which is only used where the integrand is known to be hard.
-pub(super) const PANEL_FLOOR: f64 = 0.02;
+pub(super) const PANEL_FLOOR: f64 = 0.1;
 
 /// Where a partition of the logit scale is first cut. Panels widen as the Jacobian falls, and the
 /// last reaches past the product of two probabilities of 1e-6 with room to spare.

@@ -3,7 +3,7 @@
 use super::program::{Draw, Factor, Limits, Observed, Operation, Program, Ridge, Slot, Step};
 use super::structure::Structure;
 use crate::observations::{End, Kind, Pattern};
-use crate::pair::PairFactor;
+use crate::pair::{PairCopula, PairFactor};
 
 /// Which value of its own member a conditional is taken at.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -120,15 +120,17 @@ impl<'a> Builder<'a> {
     }
 
     /// Lists the ridges of the factors so far that move with an axis. A difference across a short
-    /// range peaks as a density does.
-    pub fn with_ridges(mut self) -> Self {
+    /// range peaks as a density does, and a spike leaves a step in its h-functions.
+    pub fn with_ridges(mut self, pairs: &[PairCopula]) -> Self {
         let mut peaks = Vec::new();
         for step in self.program.steps.iter().filter(|step| self.program.axes_of(step) != 0) {
             match (step.operation, step.inputs) {
                 (Operation::Pair { edge, factor: Some(PairFactor::Density) }, [a, b, ..]) => {
                     peaks.extend(a.zip(b).map(|args| (edge, args.into())));
                 }
-                (Operation::Pair { edge, .. }, [a, b, ..]) if self.feeds_difference(step) => {
+                (Operation::Pair { edge, .. }, [a, b, ..])
+                    if pairs[edge].has_spike() || self.feeds_difference(step) =>
+                {
                     peaks.extend(a.zip(b).map(|args| (edge, args.into())));
                 }
                 (Operation::Rectangle { edge }, [a_lower, a_upper, b_lower, b_upper]) => {

@@ -17,7 +17,7 @@ pub(crate) use builder::Builder;
 pub(crate) use cascade::{Cascade, FixedSteps, Run};
 pub(crate) use columns::{Columns, Wanted};
 pub use copula::Vine;
-pub(crate) use program::{Draw, Factor, Operation, Program, Ridge, Slot};
+pub(crate) use program::{Draw, Factor, Program, Ridge, Slot};
 pub(crate) use reverse::Rows;
 pub use structure::{Edge, MAX_MEMBERS};
 pub(crate) use structure::{Structure, members_of};

@@ -5,62 +5,116 @@
 //! means of the factors' scores under those laws. Only the size is held between evaluations.
 
 use crate::error::Result;
-use crate::likelihood::integrand::{Shape, shape};
+use crate::likelihood::integrand::{Integrand, Shape, shape};
 use crate::likelihood::tables::{Elimination, Source, Table};
 use crate::likelihood::task::{Items, Task};
-use crate::likelihood::tuning::{
-    FEWEST_NODES, GRID_NODES_PER_DIGIT, GRID_SAFETY, MOST_TABLE_ENTRIES, WIDE_INTERVAL,
-};
+use crate::likelihood::tuning::*;
 use crate::linalg::dot;
 use crate::quadrature::tuning::VALUE_NOISE;
-use crate::quadrature::{AddRows, Crowding, Integral, ORDERS, Rule};
+use crate::quadrature::{AddRows, Crowding, Integral, Node, ORDERS, Rule};
 use crate::simd::{Block, ProbBlock, ScaledBlock, WIDTH};
-use crate::vine::{Cascade, Draw, Program, Rows, Run};
+use crate::vine::{Cascade, Draw, MAX_MEMBERS, Program, Rows, Run, members_of};
 
 /// Grids are compared this many places apart in [`ORDERS`], a factor of about 1.4.
 const SIZE_STEP: usize = 2;
+/// The place in [`ORDERS`] of the grid that shows where each member's mass lies.
+const PILOT_SIZE: usize = 4;
 
-/// Integrates one item, from the size that served it before if any, and gives the last size used.
+/// The grid that served an item.
+pub(in crate::likelihood) struct Layout {
+    /// A place in [`ORDERS`].
+    size: usize,
+    /// Per member, how far its nodes are moved on the logit scale.
+    shifts: [f64; MAX_MEMBERS],
+    /// The error when it was last checked.
+    error: f64,
+}
+
+/// Whether the task can afford a grid that resolves the integrand's ridges, and should.
+pub(super) fn resolves(task: &Task, elimination: &Elimination) -> bool {
+    let size = first_size(task);
+    let beats_sobol =
+        |order: usize| order.pow(elimination.width) as f64 * task.target < GRID_BEATS_SOBOL;
+    is_affordable(task, elimination, size) && (elimination.width < 3 || beats_sobol(ORDERS[size]))
+}
+
+fn is_affordable(task: &Task, elimination: &Elimination, size: usize) -> bool {
+    let budget = MOST_TABLE_ENTRIES.min(task.points.saturating_mul(TABLE_ENTRIES_PER_POINT));
+    size < ORDERS.len() && ORDERS[size].pow(elimination.width) <= budget
+}
+
+fn first_size(task: &Task) -> usize {
+    let structure = &task.vine.structure;
+    let part = &task.integrand.part;
+    let members = part.factors.iter().fold(0, |all, factor| all | factor.needs(structure));
+    // Per conditional, the logarithm of how much steeper it is than its members.
+    let mut steepness = vec![0.0f64; structure.needs.len()];
+    for edge in
+        structure.dependent(members).filter(|&edge| structure.edges[edge].union & part.unknown != 0)
+    {
+        let [a, b] = structure.edges[edge].inputs;
+        let own = task.sharpness[edge] + steepness[a].max(steepness[b]);
+        (0..2).for_each(|side| steepness[structure.output(edge, side)] = own);
+    }
+    let steepest = steepness.into_iter().fold(0.0, f64::max).exp();
+    let per_digit = GRID_NODES_PER_DIGIT.max(GRID_NODES_PER_STEEPNESS * steepest);
+    let nodes =
+        ((per_digit * task.digits.max(FEWEST_GRID_DIGITS)) as usize).max(FEWEST_NODES + SIZE_STEP);
+    ORDERS.partition_point(|&order| order < nodes)
+}
+
+/// Integrates one item, from the grid that served it before if any.
 pub(super) fn integrate(
     task: &Task,
     items: &mut Items,
     item: usize,
     elimination: &Elimination,
-    held: Option<usize>,
+    held: Option<Box<Layout>>,
     cascade: &mut Cascade,
-) -> Result<usize> {
-    let nodes = ((GRID_NODES_PER_DIGIT * task.digits()) as usize).max(FEWEST_NODES + SIZE_STEP);
-    let first = ORDERS.partition_point(|&order| order < nodes);
-    let mut size = held.filter(|&size| size >= first || task.is_frozen()).unwrap_or(first);
-    let mut trigger = if held.is_some() { task.trigger } else { task.target };
-    let entries = |size: usize| ORDERS[size].pow(elimination.width);
-    let budget = MOST_TABLE_ENTRIES.min(task.points.saturating_mul(16));
+) -> Result<Box<Layout>> {
     let cluster = items.clusters[item];
-    let mut sum = |size: usize| {
+    let entries = |size: usize| ORDERS[size].pow(elimination.width);
+    let mut sum = |size: usize, shifts: &[f64; MAX_MEMBERS]| {
         items.nodes += entries(size) * task.integrand.dimensions();
-        let mut grid =
-            Grid { task, elimination, cluster, size, ln: Vec::new(), shares: Vec::new() };
-        grid.forward(cascade).map(|ln| (ln, grid))
+        Grid::filled(task, elimination, cluster, size, shifts, cascade)
     };
-    let mut coarse = if task.is_frozen() { None } else { Some(sum(size - SIZE_STEP)?.0) };
-    let (integral, grid) = loop {
-        let (ln, grid) = sum(size)?;
-        let change = coarse.map_or(0.0, |coarse| (ln - coarse).abs());
-        let error = GRID_SAFETY * change + VALUE_NOISE * (1.0 + ln.abs());
-        let next = size + SIZE_STEP;
-        if error <= trigger || next >= ORDERS.len() || entries(next) > budget {
-            break (Integral { ln, error }, grid);
+    let first = first_size(task);
+    let mut trigger = if held.is_some() { task.trigger } else { task.target };
+    let mut layout = held.unwrap_or_else(|| {
+        Box::new(Layout { size: first, shifts: [0.0; MAX_MEMBERS], error: f64::INFINITY })
+    });
+    let grid = if task.is_frozen() {
+        sum(layout.size, &layout.shifts)?
+    } else {
+        if layout.error.is_infinite() && !task.integrand.is_smooth {
+            layout.shifts = sum(PILOT_SIZE, &layout.shifts)?.shifts();
         }
-        coarse = Some(ln);
-        size = next;
-        trigger = task.target;
+        layout.size = layout.size.max(first);
+        let mut coarse = sum(layout.size - SIZE_STEP, &layout.shifts)?.integral();
+        let mut change_before = f64::MIN_POSITIVE;
+        loop {
+            let grid = sum(layout.size, &layout.shifts)?;
+            // The change is the coarser grid's error. If changes shrink, so will the finer one's.
+            let change = (grid.integral() - coarse).abs();
+            layout.error =
+                change * (GRID_SAFETY * change / change_before).clamp(LEAST_SHRINKAGE, 1.0);
+            let next = layout.size + SIZE_STEP;
+            if layout.error <= trigger || !is_affordable(task, elimination, next) {
+                break grid;
+            }
+            coarse = grid.integral();
+            change_before = change;
+            layout.size = next;
+            trigger = task.target;
+        }
     };
-    items.record(item, integral);
+    let ln = grid.integral();
+    items.record(item, Integral { ln, error: layout.error + VALUE_NOISE * (1.0 + ln.abs()) });
     if task.wanted.is_some() {
-        let scores = grid.backward(cascade)?;
+        let scores = grid.scores(cascade)?;
         items.scores_mut(item).zip(scores).for_each(|(target, score)| *target = score);
     }
-    Ok(size)
+    Ok(layout)
 }
 
 /// One cluster's tables on one grid.
@@ -72,25 +126,104 @@ struct Grid<'a> {
     elimination: &'a Elimination,
     cluster: u32,
     size: usize,
+    /// Per member, its nodes and their weights; none unless it is unknown.
+    axes: Vec<Axis>,
     /// Per table, the logarithms of its entries.
     ln: Vec<Vec<f64>>,
     /// Per message and batch of its entries, each node's share of the sum.
     shares: Vec<Vec<Block>>,
 }
 
-impl Grid<'_> {
-    fn nodes(&self) -> usize {
-        ORDERS[self.size]
+#[derive(Default)]
+struct Axis {
+    nodes: Vec<Node>,
+    weights: Vec<f64>,
+}
+
+impl Axis {
+    /// A rule whose nodes have their odds multiplied by `e^shift`. That keeps its ends as they are.
+    fn new(rule: &Rule, shift: f64) -> Self {
+        let odds = shift.exp();
+        let total = |node: &Node| odds * node.p + node.q;
+        let moved = |node: &Node| Node {
+            p: odds * node.p / total(node),
+            q: node.q / total(node),
+            excess: 0.0,
+        };
+        let weight = |(node, weight): (&Node, &f64)| weight * odds / total(node).powi(2);
+        Self {
+            nodes: rule.nodes.iter().map(moved).collect(),
+            weights: rule.nodes.iter().zip(&rule.weights).map(weight).collect(),
+        }
+    }
+}
+
+fn rule(integrand: &Integrand, width: u32, member: usize, size: usize) -> &'static Rule {
+    let [singular, regular] = if width < 3 { TREE_ENDS } else { TABLE_ENDS };
+    let crowding = match shape(&integrand.part, &Draw::plain(member), integrand.is_smooth) {
+        Shape::Narrow | Shape::Analytic => Crowding::NONE,
+        Shape::Interval => WIDE_INTERVAL,
+        Shape::Singular(Crowding(ends)) => {
+            Crowding(ends.map(|end| if end == SINGULAR_END { singular } else { regular }))
+        }
+    };
+    Rule::gauss(crowding, size)
+}
+
+impl<'a> Grid<'a> {
+    fn filled(
+        task: &'a Task,
+        elimination: &'a Elimination,
+        cluster: u32,
+        size: usize,
+        shifts: &[f64],
+        cascade: &mut Cascade,
+    ) -> Result<Self> {
+        let mut axes: Vec<_> = (0..task.clusters.d).map(|_| Axis::default()).collect();
+        for member in members_of(task.integrand.part.unknown) {
+            axes[member] =
+                Axis::new(rule(task.integrand, elimination.width, member, size), shifts[member]);
+        }
+        let mut grid =
+            Self { task, elimination, cluster, size, axes, ln: Vec::new(), shares: Vec::new() };
+        for table in &elimination.tables {
+            task.control.check()?;
+            let mut shares = Vec::new();
+            let ln = match &table.source {
+                Source::Factors(program) => grid.tabulate(table, program, cascade),
+                Source::Message(inputs) => grid.sum_out(table, inputs, &mut shares),
+            };
+            grid.ln.push(ln);
+            grid.shares.push(shares);
+        }
+        Ok(grid)
     }
 
-    fn rule(&self, member: usize) -> &'static Rule {
-        let integrand = self.task.integrand;
-        let crowding = match shape(&integrand.part, &Draw::plain(member), integrand.is_analytic()) {
-            Shape::Narrow | Shape::Analytic => Crowding::NONE,
-            Shape::Interval => WIDE_INTERVAL,
-            Shape::Singular(Crowding(ends)) => Crowding(ends.map(|power| power.max(2))),
-        };
-        Rule::gauss(crowding, self.size)
+    /// Its logarithm.
+    fn integral(&self) -> f64 {
+        self.ln[self.ln.len() - 1][0]
+    }
+
+    /// Per member, the shift that would bring an unshifted grid's nodes to its mass.
+    fn shifts(&self) -> [f64; MAX_MEMBERS] {
+        let mut shifts = [0.0; MAX_MEMBERS];
+        let tables = &self.elimination.tables;
+        for ((table, law), shares) in tables.iter().zip(self.laws()).zip(&self.shares) {
+            let (Source::Message(inputs), true) = (&table.source, table.power > 0.0) else {
+                continue;
+            };
+            let member = tables[inputs[0]].members[0];
+            let mut own = vec![0.0; self.nodes()];
+            self.spread(&law, 1.0, shares, &vec![0; law.len()], &mut own);
+            let logits = self.axes[member].nodes.iter().map(|node| (node.p / node.q).ln());
+            shifts[member] =
+                SHIFT_SHARE * logits.zip(own).map(|(logit, share)| logit * share).sum::<f64>();
+        }
+        shifts
+    }
+
+    fn nodes(&self) -> usize {
+        ORDERS[self.size]
     }
 
     /// The numbers of rows and of lines.
@@ -101,21 +234,6 @@ impl Grid<'_> {
         }
     }
 
-    /// Fills every table, and gives the logarithm of the integral.
-    fn forward(&mut self, cascade: &mut Cascade) -> Result<f64> {
-        for table in &self.elimination.tables {
-            self.task.control.check()?;
-            let mut shares = Vec::new();
-            let ln = match &table.source {
-                Source::Factors(program) => self.tabulate(table, program, cascade),
-                Source::Message(inputs) => self.sum_out(table, inputs, &mut shares),
-            };
-            self.ln.push(ln);
-            self.shares.push(shares);
-        }
-        Ok(self.ln[self.ln.len() - 1][0])
-    }
-
     /// Runs a table's factors on the lines from `start` on.
     fn run_lines(&self, table: &Table, run: Run, start: usize, cascade: &mut Cascade) {
         let (rows, lines) = self.layout(table);
@@ -123,17 +241,17 @@ impl Grid<'_> {
         let mut run_length = lines;
         let members = table.members[1..].iter().chain(&table.members[..1]);
         for (&member, &slot) in members.zip(&run.program.axes) {
-            let rule = self.rule(member);
+            let nodes = &self.axes[member].nodes;
             let slot = &mut cascade.slots[slot];
             slot.clear();
             if run_length == 1 {
-                slot.extend(rule.nodes.iter().map(|node| ProbBlock::splat(node.p, node.q)));
+                slot.extend(nodes.iter().map(|node| ProbBlock::splat(node.p, node.q)));
                 continue;
             }
-            run_length /= rule.len();
+            run_length /= nodes.len();
             slot.push(ProbBlock::HALF);
             for lane in 0..WIDTH {
-                rule.nodes[(start + lane) / run_length % rule.len()].write(&mut slot[0], lane);
+                nodes[(start + lane) / run_length % nodes.len()].write(&mut slot[0], lane);
             }
         }
         cascade.forward(run);
@@ -170,7 +288,7 @@ impl Grid<'_> {
 
     fn sum_out(&self, message: &Table, inputs: &[usize], shares: &mut Vec<Block>) -> Vec<f64> {
         let tables = &self.elimination.tables;
-        let rule = self.rule(tables[inputs[0]].members[0]);
+        let weights = &self.axes[tables[inputs[0]].members[0]].weights;
         let lines: Vec<_> =
             inputs.iter().map(|&input| self.lines_of(message, &tables[input])).collect();
         let mut ln = vec![0.0; self.nodes().pow(message.members.len() as u32)];
@@ -183,49 +301,66 @@ impl Grid<'_> {
                 let entries = self.ln[input].chunks(self.ln[input].len() / self.nodes());
                 for (value, row) in values.iter_mut().zip(entries) {
                     for (sum, &line) in value.ln.0.iter_mut().zip(&lines[batch * WIDTH..]) {
-                        *sum += row[line];
+                        *sum += tables[input].power * row[line];
                     }
                 }
             }
-            let weights = &rule.weights;
             let sum = AddRows { values: &values, weights, common: &ScaledBlock::ONE, shares };
             self.task.simd.run(sum).copy_to(ln);
         }
         ln
     }
 
-    /// The scores, column by column.
-    fn backward(&self, cascade: &mut Cascade) -> Result<Vec<f64>> {
+    /// The derivatives of the integral's logarithm by those of each table's entries. Without the
+    /// tables that divide, these would be the tables' laws on the grid.
+    fn laws(&self) -> Vec<Vec<f64>> {
         let tables = &self.elimination.tables;
-        let mut scores = vec![0.0; self.task.integrand.columns.places.len()];
         let mut laws: Vec<Vec<f64>> = self.ln.iter().map(|ln| vec![0.0; ln.len()]).collect();
         laws[tables.len() - 1][0] = 1.0;
         for (index, table) in tables.iter().enumerate().rev() {
+            let Source::Message(inputs) = &table.source else { continue };
+            let (earlier, law) = laws.split_at_mut(index);
+            for &input in inputs {
+                let lines = self.lines_of(table, &tables[input]);
+                self.spread(
+                    &law[0],
+                    tables[input].power,
+                    &self.shares[index],
+                    &lines,
+                    &mut earlier[input],
+                );
+            }
+        }
+        laws
+    }
+
+    /// Column by column.
+    fn scores(&self, cascade: &mut Cascade) -> Result<Vec<f64>> {
+        let mut scores = vec![0.0; self.task.integrand.columns.places.len()];
+        for (table, law) in self.elimination.tables.iter().zip(self.laws()) {
             self.task.control.check()?;
-            let law = std::mem::take(&mut laws[index]);
-            match &table.source {
-                Source::Factors(program) => {
-                    self.add_scores(table, program, &law, &mut scores, cascade)
-                }
-                Source::Message(inputs) => {
-                    for &input in inputs {
-                        let lines = self.lines_of(table, &tables[input]);
-                        self.spread(&law, &self.shares[index], &lines, &mut laws[input]);
-                    }
-                }
+            if let Source::Factors(program) = &table.source {
+                self.add_scores(table, program, &law, &mut scores, cascade);
             }
         }
         Ok(scores)
     }
 
     /// From a message's law to that of one of its inputs.
-    fn spread(&self, law: &[f64], shares: &[Block], lines: &[usize], input_law: &mut [f64]) {
+    fn spread(
+        &self,
+        law: &[f64],
+        power: f64,
+        shares: &[Block],
+        lines: &[usize],
+        input_law: &mut [f64],
+    ) {
         let row_length = input_law.len() / self.nodes();
         let batches = law.chunks(WIDTH).zip(lines.chunks(WIDTH)).zip(shares.chunks(self.nodes()));
         for ((law, lines), shares) in batches {
             for (row, shares) in input_law.chunks_mut(row_length).zip(shares) {
                 for ((probability, &line), share) in law.iter().zip(lines).zip(&shares.0) {
-                    row[line] += probability * share;
+                    row[line] += power * probability * share;
                 }
             }
         }
@@ -240,10 +375,16 @@ impl Grid<'_> {
         cascade: &mut Cascade,
     ) {
         let (_, lines) = self.layout(table);
+        let negligible = NEGLIGIBLE_LN.exp();
         let columns = self.task.columns_of(program);
         let run = self.task.run_of(program, columns.as_ref());
         for start in (0..lines).step_by(WIDTH) {
             let count = WIDTH.min(lines - start);
+            let mass: f64 =
+                law.chunks(lines).flat_map(|row| &row[start..][..count]).map(|x| x.abs()).sum();
+            if mass < negligible {
+                continue;
+            }
             self.run_lines(table, run, start, cascade);
             // With many rows no factor is common, so the shares need not add up to 1.
             for (shares, row) in cascade.shares.iter_mut().zip(law.chunks(lines)) {

@@ -7,7 +7,7 @@
 //! |---|---|
 //! | none | [`closed`] |
 //! | one or two | [`tensor`], [`panels`] |
-//! | three | [`tensor`], [`grid`], [`sobol`], [`panels`] |
+//! | three | [`tensor`], [`grid`], [`sobol`], [`panels`]; below 1e-5, [`tensor`], [`panels`] |
 //! | four | [`tensor`], [`grid`], [`sobol`] |
 //! | more | [`grid`], [`sobol`] |
 //!
@@ -15,20 +15,23 @@
 
 mod closed;
 mod grid;
+mod lines;
 mod panels;
+mod sizes;
 mod sobol;
 mod suspects;
 mod tensor;
 
 use super::task::{Items, Task};
+use super::tuning::{GRID_KEPT_IN_SEARCH, LARGE_RTOL, SOBOL_REACH};
 use crate::error::Result;
 use crate::quadrature::Partition;
 use crate::vine::Cascade;
 
 /// An item's method, with what that holds between evaluations; `None` before its first.
 enum State {
-    Tensor(Option<tensor::Sizes>),
-    Grid(Option<usize>),
+    Tensor(Option<sizes::Sizes>),
+    Grid(Option<Box<grid::Layout>>),
     Sobol(Option<Box<sobol::Sample>>),
     Panels(Option<Box<Partition>>),
 }
@@ -54,7 +57,7 @@ impl Memory {
 #[derive(Default)]
 pub(super) struct Workspace {
     cascade: Cascade,
-    lines: tensor::Lines,
+    lines: lines::Lines,
     points: sobol::Points,
 }
 
@@ -73,8 +76,7 @@ pub(super) fn evaluate(
     states.resize_with(items.len(), || first_method(task));
     by_tensor(task, items, states, workspace)?;
     for (item, state) in states.iter_mut().enumerate() {
-        by_grid(task, items, item, state, workspace)?;
-        by_sobol(task, items, item, state, workspace)?;
+        by_grid_or_sobol(task, items, item, state, workspace)?;
     }
     by_panels(task, items, states, workspace)?;
     if !task.holds {
@@ -113,59 +115,73 @@ fn by_tensor(
 ) -> Result<()> {
     let attempt = |(item, state): (usize, &State)| {
         let State::Tensor(held) = state else { return None };
-        Some(tensor::Attempt {
-            item,
-            sizes: held.unwrap_or_default(),
-            trigger: trigger(task, held),
-        })
+        Some(tensor::Attempt::new(task, item, *held))
     };
     let attempts = states.iter().enumerate().filter_map(attempt).collect();
-    let workspace = (&mut workspace.cascade, &mut workspace.lines);
-    tensor::integrate(task, items, attempts, workspace, |item, sizes| {
+    let Workspace { cascade, lines, .. } = workspace;
+    tensor::integrate(task, items, attempts, cascade, lines, |item, sizes| {
         states[item] = match sizes {
             Some(_) => State::Tensor(sizes),
-            None if panels_apply(task, 2) => State::Panels(None),
+            None if panels_apply(task, if task.target < SOBOL_REACH { 3 } else { 2 }) => {
+                State::Panels(None)
+            }
             None => State::Grid(None),
         };
     })
 }
 
-fn by_grid(
-    task: &Task,
-    items: &mut Items,
-    item: usize,
-    state: &mut State,
-    workspace: &mut Workspace,
-) -> Result<()> {
-    let State::Grid(held) = state else { return Ok(()) };
-    let Some(elimination) = task.integrand.elimination(&task.vine.structure) else {
-        *state = State::Sobol(None);
-        return Ok(());
-    };
-    let accepted = trigger(task, held);
-    *held = Some(grid::integrate(task, items, item, elimination, *held, &mut workspace.cascade)?);
-    // Sobol points would do no better than a grid that came this near.
-    if items.errors[item] > accepted.max(super::tuning::LARGE_RTOL) {
-        *state = State::Sobol(None);
-    }
-    Ok(())
-}
-
-fn by_sobol(
+/// The methods that take one item at a time.
+fn by_grid_or_sobol(
     task: &Task,
     items: &mut Items,
     item: usize,
     state: &mut State,
     Workspace { cascade, points, .. }: &mut Workspace,
 ) -> Result<()> {
+    // Points that were chosen on a smaller budget may have been a second choice.
+    if matches!(state, State::Sobol(Some(sample)) if !sample.suits(task)) {
+        *state = State::Grid(None);
+    }
+    let mut earlier = None;
+    if let State::Grid(held) = state {
+        let elimination = task.integrand.elimination(&task.vine.structure);
+        if let Some(elimination) =
+            elimination.filter(|e| task.is_frozen() || grid::resolves(task, e))
+        {
+            let accepted = trigger(task, held);
+            *held = Some(grid::integrate(task, items, item, elimination, held.take(), cascade)?);
+            // Sobol points would do no better than a grid that came this near.
+            let near = if task.points < usize::MAX { GRID_KEPT_IN_SEARCH } else { LARGE_RTOL };
+            if items.errors[item] <= accepted.max(near) {
+                return Ok(());
+            }
+            earlier = Some(items.result(item));
+        }
+        *state = State::Sobol(None);
+    }
     let State::Sobol(held) = state else { return Ok(()) };
-    held.take_if(|sample| !sample.suits(task));
     let accepted = trigger(task, held);
-    let sample = held
-        .get_or_insert_with(|| Box::new(sobol::Sample::new(task, items, item, cascade, points)));
-    sample.integrate(task, items, item, accepted, cascade, points)?;
-    if items.errors[item] > accepted && task.points == usize::MAX && panels_apply(task, 3) {
-        *state = State::Panels(None);
+    if let Some(sample) = held {
+        sample.integrate(task, items, item, accepted, cascade, points)?;
+    }
+    // A proposal that the parameters have left behind is fitted again.
+    if held.as_ref().is_none_or(|sample| {
+        items.errors[item] > accepted && sample.has_decayed(items.errors[item])
+    }) {
+        let sample = held.insert(Box::new(sobol::Sample::new(task, items, item, cascade, points)));
+        sample.integrate(task, items, item, task.target, cascade, points)?;
+    }
+    // A search needs one smooth surface, so only a final answer takes the best of several methods.
+    if items.errors[item] <= accepted || task.points < usize::MAX {
+        return Ok(());
+    }
+    items.keep_better(item, earlier);
+    if panels_apply(task, 3) {
+        let earlier = Some(items.result(item));
+        let partition = &mut Partition::new(&panels::scales(task));
+        let attempt = panels::Attempt { item, partition, trigger: task.target };
+        panels::integrate(task, items, &mut [attempt], cascade)?;
+        items.keep_better(item, earlier);
     }
     Ok(())
 }

@@ -36,7 +36,7 @@ pub(super) fn integrate(
     cascade: &mut Cascade,
 ) -> Result<()> {
     let scales = scales(task);
-    let program = task.integrand.plain(&task.vine.structure);
+    let program = task.integrand.plain(task.vine);
     let budget = MOST_PANEL_NODES.min(task.points.saturating_mul(256));
     let mut spent = vec![0; attempts.len()];
     let mut open: Vec<usize> = (0..attempts.len()).collect();

@@ -25,8 +25,10 @@ pub(in crate::likelihood) struct Sample {
     proposal: Proposal,
     /// A power of two.
     batches: usize,
-    /// The tolerance that the proposal was fitted for.
-    fitted_for: f64,
+    /// The most points that the task allowed for which it was made.
+    budget: usize,
+    /// The error of its first evaluation.
+    first_error: Option<f64>,
 }
 
 /// Working memory: the proposal's points, axis by axis.
@@ -59,7 +61,8 @@ impl Sample {
             sobol: Sobol { seed },
             proposal: Proposal::uniform(draws.len()),
             batches: 1,
-            fitted_for: task.target,
+            budget: task.points,
+            first_error: None,
         };
         // A covariance matrix of more members needs more points.
         let rows = if task.target > SMALL_PILOT_FROM {
@@ -75,10 +78,10 @@ impl Sample {
             for block in &mut cascade.shares {
                 block.0.iter_mut().zip(lanes).for_each(|(share, lane)| *share *= lane);
             }
-            let moments = Moments::new(&points.logits, &cascade.shares);
-            sample.proposal.adapt(&moments);
+            let effective = effective_size(&cascade.shares) / (rows * WIDTH) as f64;
+            flatten(&mut cascade.shares);
+            sample.proposal.adapt(&Moments::new(&points.logits, &cascade.shares));
             items.nodes += rows * WIDTH;
-            let effective = moments.effective_size() / (rows * WIDTH) as f64;
             if effective > GOOD_PILOT || (round >= FEW_ROUNDS && effective > FAIR_PILOT) {
                 break;
             }
@@ -88,7 +91,12 @@ impl Sample {
 
     /// Whether the proposal was fitted with enough care for this task.
     pub fn suits(&self, task: &Task) -> bool {
-        task.is_frozen() || task.target > SMALL_PILOT_FROM || self.fitted_for <= SMALL_PILOT_FROM
+        task.is_frozen() || task.points <= self.budget
+    }
+
+    /// Whether this error is far above what the points gave when they were new.
+    pub fn has_decayed(&self, error: f64) -> bool {
+        self.first_error.is_some_and(|first| error > 2.0 * first)
     }
 
     /// Evaluates the batches. If the error then exceeds `trigger`, doubles them to meet the target.
@@ -118,6 +126,7 @@ impl Sample {
             let affordable = self.batches * ROWS < Sobol::LENGTH.min(task.points / WIDTH);
             if integral.error <= trigger || !affordable || integral.error.is_nan() {
                 items.record(item, integral);
+                self.first_error.get_or_insert(integral.error);
                 break;
             }
             self.batches *= 2;
@@ -152,6 +161,24 @@ impl Sample {
             common: &cascade.common.values[0],
             shares: &mut cascade.shares,
         })
+    }
+}
+
+/// The number of equal weights that these are worth, if they add up to 1.
+fn effective_size(weights: &[Block]) -> f64 {
+    1.0 / weights.iter().map(|block| dot(&block.0, &block.0)).sum::<f64>()
+}
+
+/// Takes square roots of the weights until enough of them count.
+fn flatten(weights: &mut [Block]) {
+    // Weights span at most 600 log units, which this many roots bring down to one.
+    const ROOTS: usize = 10;
+    for _ in 0..ROOTS {
+        if effective_size(weights) >= FLATTENED_SIZE {
+            return;
+        }
+        let total: f64 = weights.iter().flat_map(|block| block.0).map(f64::sqrt).sum();
+        weights.iter_mut().for_each(|block| block.0 = block.0.map(|weight| weight.sqrt() / total));
     }
 }
 

@@ -1,74 +1,85 @@
-//! Signs that a fixed rule may have missed part of an integral without its error showing it.
+//! Signs that a fixed rule may miss part of an integral without its error showing it.
+//!
+//! Nodes are drawn through one chain of h-functions. If another neighbour disagrees with that
+//! chain, the integrand has a second mode in the chain's far tail, and the sum falls short of what
+//! the chain predicts. And an observation at a distance from 0 or 1 puts features at that distance
+//! from the end of an axis, where there may be no node.
 
 use crate::likelihood::task::Task;
-use crate::vine::{Cascade, Operation, members_of};
+use crate::likelihood::tuning::*;
+use crate::vine::{Cascade, Slot, members_of};
 
-/// What a cluster's observations look like to the integrand.
-#[derive(Clone, Copy, Debug, Default)]
+/// What is the same for all the clusters of a task.
+pub(super) struct Screen {
+    /// The first axis that is not narrow.
+    axis: usize,
+    /// The observations and their h-functions that enter steps which move with such an axis.
+    fixed_inputs: Vec<Slot>,
+    /// By how much to distrust a rule, for the sharpest edge among those steps.
+    pub caution: f64,
+}
+
+/// What one cluster's observations look like to the integrand.
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Evidence {
-    /// The logarithm of the range on which the first wide member is drawn.
-    ln_first_range: f64,
-    /// How near to 0 or 1 any fixed input of a moving step lies.
+    /// The length of the range on which the first wide member is drawn.
+    first_range: f64,
+    /// How near to 0 or 1 any fixed input lies.
     nearest_end: f64,
 }
 
-impl Evidence {
-    /// Reads it from one lane of a cascade that has run the integrand.
-    pub fn new(task: &Task, cascade: &Cascade, lane: usize) -> Self {
+impl Screen {
+    /// `None` for a gentle analytic integrand, which has no narrow features.
+    pub fn new(task: &Task) -> Option<Self> {
         let integrand = task.integrand;
-        if integrand.is_analytic() {
-            return Self::default();
+        if integrand.is_analytic() && integrand.strength < GENTLE {
+            return None;
         }
         let program = &integrand.program;
-        let first = integrand.dimensions() - integrand.wide_dimensions();
-        let narrow = (1 << first) - 1;
-        let tails = |slot: usize| {
+        let axis = integrand.dimensions() - integrand.wide_dimensions();
+        let moving = || program.steps.iter().filter(|step| program.axes_of(step) >> axis != 0);
+        let inputs = moving().flat_map(|step| step.inputs).flatten();
+        let edges = moving().filter_map(|step| step.edge());
+        let sharpness = edges.map(|edge| task.sharpness[edge]).fold(0.0, f64::max);
+        let trusted = if integrand.is_analytic() { PLAIN_UP_TO } else { TRUSTED_STRENGTH };
+        let excess = (sharpness - trusted).max(0.0);
+        Some(Self {
+            axis,
+            fixed_inputs: inputs.filter(|&slot| program.varies[slot] >> axis == 0).collect(),
+            caution: (CAUTION_PER_STRENGTH * excess).exp().min(MOST_CAUTION),
+        })
+    }
+
+    /// Reads one lane of a cascade that has run the integrand.
+    pub fn evidence(&self, task: &Task, cascade: &Cascade, lane: usize) -> Evidence {
+        let tails = |slot: Slot| {
             let block = &cascade.slots[slot][0];
             [block.p.0[lane], block.q.0[lane]]
         };
-        let [lower, upper] = program.axis_limits[first];
+        let [lower, upper] = task.integrand.program.axis_limits[self.axis];
         let [lower_p, lower_q] = lower.map_or([0.0, 1.0], tails);
         let [upper_p, upper_q] = upper.map_or([1.0, 0.0], tails);
-        let moving = program.steps.iter().filter(|step| program.axes_of(step) & !narrow != 0);
-        let inputs = moving.flat_map(|step| step.inputs).flatten();
-        let fixed = inputs.filter(|&slot| program.varies[slot] & !narrow == 0);
-        Self {
-            ln_first_range: (upper_p - lower_p).max(lower_q - upper_q).ln(),
-            nearest_end: fixed.flat_map(tails).fold(1.0, f64::min),
+        Evidence {
+            first_range: (upper_p - lower_p).max(lower_q - upper_q),
+            nearest_end: self.fixed_inputs.iter().copied().flat_map(tails).fold(1.0, f64::min),
         }
     }
 
-    pub fn is_suspect(&self, task: &Task, cluster: u32, ln: f64, reach: f64) -> bool {
-        let integrand = task.integrand;
-        if integrand.is_analytic() {
-            return false;
+    /// How far the logarithm of an integral lies below what it would be if all but the first chain
+    /// were independence.
+    pub fn shortfall(&self, task: &Task, evidence: Evidence, cluster: u32, ln: f64) -> f64 {
+        let first = task.integrand.draws[self.axis].member;
+        let others = members_of(task.integrand.part.pattern.ranges & !(1 << first));
+        let ln_widths: f64 = others.map(|member| task.clusters.width(cluster, member).ln()).sum();
+        evidence.first_range.ln() + ln_widths - ln
+    }
+
+    /// The widest gap that may be left between an end of an axis and its nearest node.
+    pub fn allowed_gap(&self, task: &Task, evidence: Evidence, shortfall: f64) -> f64 {
+        if task.integrand.is_analytic() {
+            return 1.0;
         }
-        let first = integrand.draws[integrand.dimensions() - integrand.wide_dimensions()].member;
-        let others = members_of(integrand.part.pattern.ranges & !(1 << first));
-        let ln_widths: f64 = others.map(|j| task.clusters.width(cluster, j).ln()).sum();
-        let shortfall = self.ln_first_range + ln_widths - ln;
-        let mut sharp = 0.0f64;
-        let mut any = 0.0f64;
-        for step in integrand.program.steps.iter().filter(|s| integrand.program.axes_of(s) != 0) {
-            let Some(edge) = step.edge() else { continue };
-            any = any.max(task.strength[edge]);
-            if step.has_factor()
-                && !matches!(
-                    step.operation,
-                    Operation::Pair { factor: Some(crate::pair::PairFactor::Quadrant { .. }), .. }
-                )
-            {
-                sharp = sharp.max(task.strength[edge]);
-            }
-        }
-        if std::env::var_os("VC_DEBUG").is_some() {
-            eprintln!(
-                "{} {ln:e} {shortfall} {:e} {reach:e} {sharp} {any}",
-                integrand.dimensions(),
-                self.nearest_end
-            );
-            return false;
-        }
-        shortfall > 4.0 || self.nearest_end < 1e-4
+        let harmless = HARMLESS_GAP * task.target * (-shortfall.max(0.0)).exp();
+        (GAP_SHARE * evidence.nearest_end / self.caution).max(harmless)
     }
 }

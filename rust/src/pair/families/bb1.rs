@@ -1,4 +1,11 @@
-//! BB1: Archimedean with generator `(u^-theta - 1)^delta` (Joe and Hu 1996).
+//! BB1 (Joe and Hu 1996): Archimedean with generator `(u^-theta - 1)^delta`.
+//!
+//! ```text
+//! x = u^-theta - 1,  y = v^-theta - 1,  S = (x^delta + y^delta)^(1/delta)
+//! C = (1 + S)^(-1/theta)
+//! h = (C / u)^(1 + theta) (x / S)^(delta - 1)
+//! c = (C / (u v))^(1 + theta) (x y / S^2)^(delta - 1) ((1 + theta) C^theta + theta (delta - 1) / S)
+//! ```
 //!
 //! `theta >= 0`, `delta >= 1`; Gumbel at `theta = 0`, Clayton at `delta = 1`; dependence in both
 //! tails. The inner generator is divided by `theta`, which keeps it smooth at 0.

@@ -1,4 +1,11 @@
-//! BB6: Archimedean with generator `(-ln(1 - (1 - u)^theta))^delta` (Joe and Hu 1996).
+//! BB6 (Joe and Hu 1996): Archimedean with generator `a(u)^delta`.
+//!
+//! ```text
+//! a(u) = -ln(1 - (1 - u)^theta),  psi = a^-1,  S = (a(u)^delta + a(v)^delta)^(1/delta)
+//! C = psi(S)
+//! h = psi'(S) a'(u) (a(u) / S)^(delta - 1)
+//! c = a'(u) a'(v) (a(u) a(v) / S^2)^(delta - 1) (psi''(S) - (delta - 1) psi'(S) / S)
+//! ```
 //!
 //! `theta >= 1`, `delta >= 1`; Gumbel at `theta = 1`, Joe at `delta = 1`; upper tail dependence.
 

@@ -1,4 +1,11 @@
-//! BB7: Archimedean with generator `(1 - (1 - u)^theta)^-delta - 1` (Joe and Hu 1996).
+//! BB7 (Joe and Hu 1996): Archimedean with generator `e^(delta a(u)) - 1`.
+//!
+//! ```text
+//! a(u) = -ln(1 - (1 - u)^theta),  psi = a^-1,  S = ln(e^(delta a(u)) + e^(delta a(v)) - 1) / delta
+//! C = psi(S)
+//! h = psi'(S) a'(u) e^(delta (a(u) - S))
+//! c = a'(u) a'(v) e^(delta (a(u) + a(v) - 2 S)) (psi''(S) - delta psi'(S))
+//! ```
 //!
 //! `theta >= 1`, `delta >= 0`; Clayton at `theta = 1`, Joe at `delta = 0`; dependence in both
 //! tails. The generator is divided by `delta`, which keeps it smooth at 0.

@@ -1,4 +1,11 @@
-//! BB8: Archimedean with generator `a(delta u) - a(delta)`, where `a` is Joe's (Joe 1993).
+//! BB8 (Joe 1993): Archimedean with generator `a(delta u) - a(delta)`.
+//!
+//! ```text
+//! a(u) = -ln(1 - (1 - u)^theta),  psi = a^-1,  S = a(delta u) + a(delta v) - a(delta)
+//! C = psi(S) / delta
+//! h = psi'(S) a'(delta u)
+//! c = delta psi''(S) a'(delta u) a'(delta v)
+//! ```
 //!
 //! `theta >= 1`, `0 < delta <= 1`; independence at `theta = 1`; Joe at `delta = 1`, which alone
 //! has tail dependence.

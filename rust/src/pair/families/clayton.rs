@@ -1,7 +1,13 @@
-//! Clayton: `C = (u^-theta + v^-theta - 1)^(-1/theta)`.
+//! Clayton (1978).
+//!
+//! ```text
+//! C = (u^-theta + v^-theta - 1)^(-1/theta)
+//! h = (C / u)^(1 + theta)
+//! c = (1 + theta) C^(1 + 2 theta) / (u v)^(1 + theta)
+//! ```
 //!
 //! `theta >= 0`; independence at 0; lower tail dependence. Everything follows from
-//! `R = -ln(C / u)`, a sum of non-negative terms: `h(v | u) = e^(-(1 + theta) R)`.
+//! `R = -ln(C / u)`, a sum of non-negative terms: `h = e^(-(1 + theta) R)`.
 
 use super::*;
 

@@ -1,6 +1,13 @@
-//! Frank: `C = -ln(1 - theta G(u) G(v) / G(1)) / theta` with `G(x) = (1 - e^(-theta x)) / theta`.
+//! Frank (1979).
 //!
-//! Any real `theta`; independence at 0; no tail dependence. The odds of `h(v | u)` are
+//! ```text
+//! G(x) = (1 - e^(-theta x)) / theta,  D = G(1) - theta G(u) G(v)
+//! C = -ln(D / G(1)) / theta
+//! h = e^(-theta u) G(v) / D
+//! c = e^(-theta (u + v)) G(1) / D^2
+//! ```
+//!
+//! Any real `theta`; independence at 0; no tail dependence. The odds of `h` are
 //! `e^(-theta u) G(v)` to `G(1) - G(v)`, both positive, so neither tail cancels.
 
 use super::*;

@@ -1,5 +1,12 @@
 //! Gaussian: the copula of a bivariate normal law with correlation `rho`.
 //!
+//! ```text
+//! x = Phi^-1(u),  y = Phi^-1(v),  z = (y - rho x) / sqrt(1 - rho^2)
+//! C = Phi2(x, y; rho)
+//! h = Phi(z)
+//! c = phi(z) / (phi(y) sqrt(1 - rho^2))
+//! ```
+//!
 //! `-1 < rho < 1`; independence at 0; no tail dependence.
 
 use std::f64::consts::FRAC_2_PI;

@@ -1,7 +1,14 @@
-//! Gumbel: `C = e^-A` with `A = (x^theta + y^theta)^(1/theta)`, `x = -ln u`, `y = -ln v`.
+//! Gumbel (1960).
+//!
+//! ```text
+//! x = -ln u,  y = -ln v,  A = (x^theta + y^theta)^(1/theta)
+//! C = e^-A
+//! h = (C / u) (x / A)^(theta - 1)
+//! c = (C / (u v)) (x y / A^2)^(theta - 1) (1 + (theta - 1) / A)
+//! ```
 //!
 //! `theta >= 1`; independence at 1; upper tail dependence. With `L = theta ln(A / x)`,
-//! `-ln h(v | u) = (A - x) + (1 - 1/theta) L`, a sum of non-negative terms.
+//! `-ln h = (A - x) + (1 - 1/theta) L`, a sum of non-negative terms.
 
 use super::generators::{Power, extreme_value_upper};
 use super::*;

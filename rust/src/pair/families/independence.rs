@@ -1,4 +1,10 @@
-//! Independence: `C = u v`. Vines leave such edges out, so only single pairs run this.
+//! Independence. Vines leave such edges out, so only single pairs run this.
+//!
+//! ```text
+//! C = u v
+//! h = v
+//! c = 1
+//! ```
 
 use super::*;
 

@@ -1,4 +1,11 @@
-//! Joe: Archimedean with generator `a(u) = -ln(1 - (1 - u)^theta)`.
+//! Joe (1993): Archimedean with generator `a(u) = -ln(1 - (1 - u)^theta)`.
+//!
+//! ```text
+//! x = (1 - u)^theta,  y = (1 - v)^theta,  S = x + y - x y
+//! C = 1 - S^(1/theta)
+//! h = (x / S)^(1 - 1/theta) (1 - y)
+//! c = (x y)^(1 - 1/theta) S^(1/theta - 2) (theta - 1 + S)
+//! ```
 //!
 //! `theta >= 1`; independence at 1; upper tail dependence.
 

@@ -1,4 +1,6 @@
 //! The catalogue. A new family is one file and one name in the list below.
+//!
+//! Each file opens with the family's cdf `C(u, v)`, its h-function `h = dC/du` and its density `c`.
 
 mod generators;
 

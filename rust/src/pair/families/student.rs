@@ -1,5 +1,12 @@
 //! Student: the copula of a bivariate t law with correlation `rho` and `nu` degrees of freedom.
 //!
+//! ```text
+//! x = T_nu^-1(u),  y = T_nu^-1(v),  s = sqrt((nu + x^2) (1 - rho^2) / (nu + 1)),  z = (y - rho x) / s
+//! C = T2(x, y; rho, nu)
+//! h = T_(nu+1)(z)
+//! c = t_(nu+1)(z) / (s t_nu(y))
+//! ```
+//!
 //! `-1 < rho < 1`, real `nu >= 2`; Gaussian as `nu` grows; equal dependence in both tails.
 
 use std::f64::consts::TAU;

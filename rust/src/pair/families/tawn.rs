@@ -1,5 +1,12 @@
-//! Tawn's asymmetric logistic copula (Tawn 1988): with `x = -ln u` and `y = -ln v`,
-//! `-ln C = (1 - psi1) x + (1 - psi2) y + ((psi1 x)^theta + (psi2 y)^theta)^(1/theta)`.
+//! Tawn's asymmetric logistic copula (Tawn 1988).
+//!
+//! ```text
+//! x = -ln u,  y = -ln v,  S = ((psi1 x)^theta + (psi2 y)^theta)^(1/theta)
+//! P = psi1 (psi1 x / S)^(theta - 1),  Q = psi2 (psi2 y / S)^(theta - 1)
+//! C = exp(-(1 - psi1) x - (1 - psi2) y - S)
+//! h = (C / u) (1 - psi1 + P)
+//! c = (C / (u v)) ((1 - psi1 + P) (1 - psi2 + Q) + (theta - 1) P Q / S)
+//! ```
 //!
 //! `0 <= psi <= 1`, `theta >= 1`; independence at `theta = 1` or either `psi = 0`; Gumbel where both
 //! `psi` are 1; upper tail dependence.
