@@ -1,5 +1,7 @@
 """Rows that time joint fits, formulas in the dependence, and clusters without labels."""
 
+import importlib.util
+import math
 import os
 import time
 from functools import partial
@@ -10,7 +12,7 @@ import pandas as pd
 import vinecens as vc
 import workloads
 from contenders import scipy_seconds
-from harness import check_agreement, costs, median, medians
+from harness import Row, check_agreement, costs, faster, median, medians
 from vinecens.margins import LogNormal, Weibull
 
 TIMES = {"time": "time", "event": "event"}
@@ -54,6 +56,26 @@ def joint():
     yield _joint("Asthma, four gap times", gaps, vine, "weibull", -3330.471156, 1 / 10)
 
 
+def surpyval():
+    """SurPyval is no dependency, and needs some twenty seconds: this row runs if it is there."""
+    if importlib.util.find_spec("surpyval") is None:
+        yield Row("The couples beside SurPyval", "", "not installed", math.nan, "")
+        return
+    from surpyval import Gumbel  # a Gompertz law, once it is truncated at entry
+    from surpyval.multivariate import Frank
+
+    data = _couples()
+    ours = partial(
+        vc.fit, data, vc.Vine.dvine([0, 1], "frank"), margins="gompertz", method="joint", threads=1
+    )
+    limits = np.stack([data.entry, np.full(data.entry.shape, np.inf)], axis=-1)
+    start = time.perf_counter()
+    theirs = Frank.fit(data.time, c=1 - data.event, t=limits, margins=[Gumbel, Gumbel], how="MLE")
+    seconds = time.perf_counter() - start
+    check_agreement(ours().params, theirs.params, 0.01)
+    yield faster("14,889 couples, left-truncated, joint", median(ours), "SurPyval", seconds, 1)
+
+
 def herds():
     cows = vc.ClusteredData.from_long(
         _table("insem"), cluster="herd", covariates=["heifer"], **TIMES
@@ -75,4 +97,4 @@ def slopes():
     yield costs("Mastitis, a slope on every edge", varying, "the constant fit", constant, 4)
 
 
-GROUPS = (joint, herds, slopes)
+GROUPS = (joint, surpyval, herds, slopes)

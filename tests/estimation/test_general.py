@@ -167,3 +167,27 @@ def test_a_joint_fit_needs_margins_with_a_likelihood():
         vc.fit(sample(), VINE, method="joint")
     with pytest.raises(vc.ModelError, match=r"vinecens\.fit"):
         vc.fit_copula([[0.5] * 3], [[1] * 3], VINE, method="joint")
+
+
+def test_no_result_depends_on_the_order_of_unlabelled_rows():
+    rng = np.random.default_rng(1)
+    time = -np.log(vc.Exchangeable("clayton", [1]).simulate(60, 5, rng=rng)).ravel()
+    limit = rng.exponential(2, 300)
+    columns = {"id": np.repeat(np.arange(60), 5), "t": np.minimum(time, limit), "d": time < limit}
+
+    def results(rows):
+        frame = {name: values[rows] for name, values in columns.items()}
+        data = vc.ClusteredData.from_long(frame, cluster="id", time="t", event="d")
+        fit = vc.fit(data, vc.Exchangeable("clayton"))
+        return [fit.params, fit.standard_errors(), *fit.bootstrap(3, rng=1).params]
+
+    assert_allclose(results(np.arange(280)), results(rng.permutation(280)), rtol=1e-6)
+
+
+def test_a_group_that_is_weaker_than_its_cluster_stops_at_the_outer_parameter():
+    u = vc.Nested("clayton", [[0, 2], [1, 3]], [1, 4, 4]).simulate(200, rng=1)
+    event = np.ones(u.shape)
+    with pytest.warns(vc.ConvergenceWarning, match="no more dependent than the cluster"):
+        nested = vc.fit_copula(u, event, vc.Nested("clayton", [[0, 1], [2, 3]]))
+    flat = vc.fit_copula(u, event, vc.Exchangeable("clayton"))
+    assert_allclose(nested.params, flat.params[0], rtol=1e-4)

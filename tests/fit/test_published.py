@@ -190,6 +190,8 @@ def test_herds_in_two_stages_as_sunclarco(insem, family, theta, loglik):
     assert (fit.params[0], fit.loglik) == near((theta, loglik))
     if family == "clayton":
         assert information_error(fit) == pytest.approx(0.0137, rel=0.03)
+        # Theirs adds the margins' robust variance to that. Ours is robust throughout.
+        assert fit.standard_errors()[0] == pytest.approx(0.0499, rel=0.05)
 
 
 def test_herds_jointly_as_sunclarco(insem):

@@ -1,6 +1,6 @@
 """Estimation: of a dependence model from observations, and of margins and model from times."""
 
-from vinecens._estimation.assumptions import censoring_member, design_cautions
+from vinecens._estimation.assumptions import censoring_member, design_cautions, share_one_margin
 from vinecens._estimation.derivatives import Equations, equations, observed_terms
 from vinecens._estimation.estimate import Estimate
 from vinecens._estimation.fitted import FittedModel, fit_stage, fit_times, pools_margins
@@ -29,4 +29,5 @@ __all__ = [
     "pools_margins",
     "positions",
     "regression_for",
+    "share_one_margin",
 ]

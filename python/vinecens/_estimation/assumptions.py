@@ -68,11 +68,14 @@ def _uses_positions(times: Times, model: DependenceModel, stage: StageOne | None
         pair = model.edges[0].pair
         if pair.family == "tawn" or pair.rotation in (90, 270):
             return True
-    if stage is None:
-        return False
+    return stage is not None and not share_one_margin(stage)
+
+
+def share_one_margin(stage: StageOne) -> bool:
+    """Tell whether all members have the same survival function, given their covariates."""
     first = stage.models[0]
     shares_one_curve = first.pooled or isinstance(first, KnownModel)
-    return not (shares_one_curve and stage.models.count(first) == len(stage.models))
+    return shares_one_curve and stage.models.count(first) == len(stage.models)
 
 
 def _look_like_gaps(times: Times) -> bool:

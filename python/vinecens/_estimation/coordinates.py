@@ -42,6 +42,7 @@ class Coordinates:
         self.lower = np.empty(self.size)
         self.upper = np.empty(self.size)
         self.basis = np.zeros((len(free), self.size))
+        self._bounds = regression.bounds
         self._origin = np.where(free, 0.0, held)
         self._axis = np.cumsum(free) - 1  # of each free coefficient
         self._firsts = [span.start for span in regression.spans]
@@ -124,7 +125,7 @@ class Coordinates:
         """Give all coefficients at a point."""
         coefficients = self._origin + self.basis @ point
         # Only the sum of a floor and an excess can leave the range.
-        return np.where(self.free, np.clip(coefficients, *self.regression.bounds.T), coefficients)
+        return np.where(self.free, np.clip(coefficients, *self._bounds.T), coefficients)
 
     def point(self, coefficients: Floats) -> Floats:
         """Give the point of the box that is nearest to having these free coefficients."""

@@ -17,20 +17,30 @@ from vinecens._base import (
 )
 from vinecens._estimation.options import check_method
 from vinecens._estimation.regression import Regression
-from vinecens._models import FAR_OFF, DependenceModel, inaccuracy
+from vinecens._models import FAR_OFF, DependenceModel, OneFactor, Vine, inaccuracy
 from vinecens._storage import Storable
 
 Note = tuple[type[Warning], str]
 
 _NAMED = 8  # parameters in one note
 _NO_DEPENDENCE = 1e-3  # in tau
-_IDLE_ADVICE = (
+# What to do about an estimate at a bound.
+_WRONG_DIRECTION = (
     "The data show no dependence in this copula's direction: try another rotation (90 and 270 "
     "reverse the sign), a family of either sign such as frank, or independence."
 )
-_BOUND_ADVICE = (
+_NOT_POSITIVE = (
+    "The data show no positive dependence, and this model has no other kind. A Vine of frank "
+    "pairs takes either sign."
+)
+_NO_STRONGER = (
+    "This group is no more dependent than the cluster as a whole. List its members alone, outside "
+    "any group, or use Exchangeable."
+)
+_SIMPLER = (
     "A simpler family or another rotation may fit as well; or hold the parameter with fixed=."
 )
+_OTHER_FAMILY = "Another family may fit better; or hold the parameter with fixed=."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -164,14 +174,24 @@ class Estimate(Storable, kind="estimate"):
         )
 
     def _bound_notes(self) -> list[str]:
-        one_sided = np.array([not component.signed for component in self.model.components])
-        idle = (one_sided & (abs(self.taus) < _NO_DEPENDENCE))[self.mapping.owners]
-        kinds = (self.at_bound & idle, _IDLE_ADVICE), (self.at_bound & ~idle, _BOUND_ADVICE)
+        parents = zip(self.mapping.parents.tolist(), self.at_bound, strict=True)
+        advice = np.array([self._advice(k) if at_bound else "" for k, at_bound in parents])
         return [
-            f"Estimated at a bound: {self._listing(chosen)}. {advice}"
-            for chosen, advice in kinds
-            if chosen.any()
+            f"Estimated at a bound: {self._listing(self.at_bound & (advice == text))}. {text}"
+            for text in dict.fromkeys(advice[self.at_bound])
         ]
+
+    def _advice(self, k: int) -> str:
+        """Say what may help if a parameter of the model is at a bound."""
+        model = self.model
+        params = model.known_params()
+        parameter = model.parameters[k]
+        component = model.components[parameter.component]
+        if not component.signed and abs(self.taus[parameter.component]) < _NO_DEPENDENCE:
+            return _WRONG_DIRECTION if isinstance(model, Vine) else _NOT_POSITIVE
+        if parameter.floor is not None and params[k] <= params[parameter.floor]:
+            return _NO_STRONGER
+        return _SIMPLER if isinstance(model, Vine | OneFactor) else _OTHER_FAMILY
 
     def _cut_notes(self, regression: Regression) -> list[str]:
         """Say where a formula leads out of the parameter's range."""

@@ -22,6 +22,7 @@ from vinecens._models import FAR_OFF, DependenceModel, Derivatives, Step, grids
 
 # A family with several parameters may have several peaks, so this many starts are climbed.
 _CLIMBS = 3
+_ROUGH = 1e-2  # the tolerance of a fit that only serves as a start
 
 
 def estimate(
@@ -101,7 +102,7 @@ def regress(
     if not regression.designs:
         return maximise(observations, model, free, method, rtol, threads)
     coordinates = coordinates_of(regression, fixed)
-    constant = maximise(observations, model, free, "sequential", rtol, threads)
+    constant = maximise(observations, model, free, "sequential", _ROUGH, threads)
     start = coordinates.start(constant.params)
     return _climb(observations, coordinates, [start], method, rtol, threads)
 

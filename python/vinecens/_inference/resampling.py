@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from vinecens._base import Floats, Indices, ModelError, Observations, Roster, Times
-from vinecens._estimation import FittedModel, censoring_member
+from vinecens._estimation import FittedModel, censoring_member, share_one_margin
 from vinecens._inference.censoring import Censoring, TotalCensoring
 from vinecens._margins import StageOne
 
@@ -96,8 +96,18 @@ def _parametric(fitted: FittedModel) -> Resampler:
         censoring = TotalCensoring(times.roster, times.time, times.event)
         times = _on_roster(times, censoring.roster)
     else:
+        if unlabelled and fitted.stage is not None and share_one_margin(fitted.stage):
+            times = _sorted_within_clusters(times)
         censoring = Censoring(times.roster, times.time, times.event, pooled=unlabelled)
     return _Parametric(fitted, estimate.cluster_params, times, censoring)
+
+
+def _sorted_within_clusters(times: Times) -> Times:
+    """Put interchangeable members in one order, so that a seed's draws do not depend on theirs."""
+    keys = [times.covariates[name] for name in sorted(times.covariates)]
+    rows = np.lexsort([*keys, times.right, times.left, times.roster.cluster])
+    covariates = {name: values[rows] for name, values in times.covariates.items()}
+    return replace(times, left=times.left[rows], right=times.right[rows], covariates=covariates)
 
 
 def _on_roster(times: Times, roster: Roster) -> Times:
