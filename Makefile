@@ -40,6 +40,7 @@ lint-python: $(VENV)/.with-test $(VENV)/.with-lint
 	"$(BIN)/python" -m mypy.stubtest --mypy-config-file pyproject.toml vinecens._core
 	"$(BIN)/lint-imports" --no-cache
 	"$(BIN)/python" .ci/layers.py
+	"$(BIN)/python" .ci/privacy.py
 
 docs-rust:
 	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps

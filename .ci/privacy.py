@@ -10,11 +10,12 @@ from collections import defaultdict
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent.parent / "python" / "vinecens"
-# Public despite their underscore: those of named tuples, and of the standard library.
-PUBLIC = {"_asdict", "_fields", "_make", "_replace", "_getframe"}
+# Public despite their underscore: those of named tuples.
+PUBLIC = {"_asdict", "_fields", "_make", "_replace"}
 
 
 def is_private(name):
+    """Tell whether a name is private, and none of Python's or IPython's hooks."""
     return name.startswith("_") and not name.endswith("_") and name not in PUBLIC
 
 
@@ -65,8 +66,9 @@ def faults(root):
                 for fault in import_faults(node, package, root):
                     yield f"{path}:{node.lineno}: {fault}"
             elif isinstance(node, ast.Attribute) and is_private(node.attr) and not is_own(node):
-                if node.attr not in names[package]:
-                    yield f"{path}:{node.lineno}: {node.attr} is private to another package"
+                owners = [other for other in names if node.attr in names[other]]
+                if owners and package not in owners:
+                    yield f"{path}:{node.lineno}: {node.attr} is private to {owners[0]}"
 
 
 if __name__ == "__main__":
