@@ -39,3 +39,18 @@ def check_reference(app, environment):
 
 def setup(app):
     app.connect("env-check-consistency", check_reference)
+
+
+def _skip_protocol(app, what, name, member, skip, options):
+    """Leave out the methods of a dependence model that serve the package, and may change."""
+    internal = {
+        *("bounds", "components", "draw", "evaluate", "evaluator", "flat_params", "joining"),
+        *("known_params", "matched", "maximise", "measures", "owners", "parameters"),
+        *("sensitivity", "starts", "steps", "title", "totaller", "unfitted"),
+    }
+    module = getattr(getattr(member, "fget", member), "__module__", None) or ""
+    return True if name in internal and module.startswith("vinecens._models") else None
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", _skip_protocol)

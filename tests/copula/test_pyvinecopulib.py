@@ -53,3 +53,18 @@ def test_a_nonparametric_edge_is_refused_by_name():
 def test_a_parameter_beyond_their_range_is_refused():
     with pytest.raises(vc.ModelError, match="80"):
         vc.Vine.dvine([0, 1], vc.PairCopula("frank", 80)).to_pyvinecopulib()
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        vc.PairCopula("bb1", [0, 2]),
+        vc.PairCopula("bb1", [0, 2], rotation=90),
+        vc.PairCopula("bb7", [2, 0]),
+        vc.PairCopula("frank", 0),
+    ],
+)
+def test_a_family_at_its_limit_converts_to_the_equal_simpler_one(pair):
+    vine = vc.Vine.dvine([0, 1], pair)
+    u = vine.simulate(20, rng=1)
+    np.testing.assert_allclose(vine.to_pyvinecopulib().pdf(u), vine.pdf(u), rtol=1e-8)

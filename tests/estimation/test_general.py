@@ -8,6 +8,7 @@ from scipy import optimize, stats
 from vinecens._data import data_of, times_of
 from vinecens._fit import fitted_of
 from vinecens._inference.sandwich import influence
+from vinecens._models import DependenceModel
 from vinecens.margins import Weibull
 
 VINE = vc.Vine.dvine(range(3), [["clayton", "gumbel"], "frank"])
@@ -191,3 +192,21 @@ def test_a_group_that_is_weaker_than_its_cluster_stops_at_the_outer_parameter():
         nested = vc.fit_copula(u, event, vc.Nested("clayton", [[0, 1], [2, 3]]))
     flat = vc.fit_copula(u, event, vc.Exchangeable("clayton"))
     assert_allclose(nested.params, flat.params[0], rtol=1e-4)
+
+
+@pytest.mark.parametrize("method", ["global", "joint"])
+def test_a_fit_whose_integrals_are_far_off_is_not_converged(monkeypatch, method):
+    evaluate = vc.Exchangeable.evaluate
+
+    def far_off(*arguments, **options):
+        terms = evaluate(*arguments, **options)
+        return terms._replace(errors=np.full(len(terms.values), 0.5), met=False)
+
+    monkeypatch.setattr(vc.Exchangeable, "evaluate", far_off)
+    monkeypatch.setattr(vc.Exchangeable, "evaluator", DependenceModel.evaluator)
+    with pytest.warns((vc.ConvergenceWarning, vc.AccuracyWarning)):
+        fit = vc.fit(sample(), vc.Exchangeable("clayton"), margins="weibull", method=method)
+    assert not fit.converged
+    assert "integrals are far off" in fit.notes[0]
+    assert "fewer trees" in fit.notes[1]
+    assert "larger rtol" not in fit.notes[1]
