@@ -123,6 +123,12 @@ def test_the_data_go_to_the_cluster_once(client):
     assert len(sent) == 2 * for_one_task
 
 
+def test_a_statistic_of_the_users_own_runs_on_the_cluster(client):
+    options = {"margins": "km", "intervals": True, "statistic": lambda fit: fit.aic, "rng": 1}
+    remote = vc.run_study(SCENARIO, 3, executor=client, **options)
+    assert remote.estimates.equals(vc.run_study(SCENARIO, 3, **options).estimates)
+
+
 def test_another_version_on_a_worker_is_explained(client, monkeypatch):
     remote = cluster._remote
     monkeypatch.setattr(cluster, "_remote", lambda version: remote("0.0.1"))

@@ -19,7 +19,10 @@ def exported(result: Any) -> Any:
     if margins is None:
         return table
     margins = margins.rename(columns={"margin": "family", "term": "parameter"})
-    parts = [table.astype({"tree": object}).assign(part="dependence"), margins.assign(part="margin")]
+    parts = [
+        table.astype({"tree": object}).assign(part="dependence"),
+        margins.assign(part="margin"),
+    ]
     return pd.concat([part for part in parts if len(part)], ignore_index=True)
 
 

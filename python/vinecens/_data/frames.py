@@ -110,9 +110,9 @@ def _categories(cells: Any) -> tuple[Any, ...] | None:
     if hasattr(cells, "to_native"):
         import narwhals.stable.v1 as narwhals
 
-        categories = cells.cat.get_categories() if narwhals.is_ordered_categorical(cells) else None
         if str(cells.dtype) == "Categorical" and "polars" in type(cells.to_native()).__module__:
             return None  # its order is that in which the process first met each text
+        categories = cells.cat.get_categories() if narwhals.is_ordered_categorical(cells) else None
     return None if categories is None else tuple(_listed(categories))
 
 
