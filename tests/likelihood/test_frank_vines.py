@@ -1,4 +1,4 @@
-"""Vines of Frank pairs alone have a path of their own, which gives way at extreme values."""
+"""Vines of Frank pairs alone, whose analytic density is integrated without a substitution."""
 
 import numpy as np
 import pytest
