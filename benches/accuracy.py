@@ -9,12 +9,14 @@ ten times the tolerance. With `--keep`, references are stored and reused.
 """
 
 import argparse
+import itertools
 import sys
 from pathlib import Path
 
 import numpy as np
-from accuracy_cases import large_case, small_case
+from accuracy_cases import large_case, reflected, small_case
 from reference_integrals import log_integral
+from scipy.special import logsumexp
 
 SEED = 20_161
 # Per number of integrals: vines, and clusters for each.
@@ -33,6 +35,25 @@ def engine(case, rtol=None):
 
 
 def reference(case, row, *, fine=False):
+    """A row's log term. Mass can lie nearer to 1 than a double can, so that end is reflected."""
+    pieces = itertools.product(*(pieces_of(case.lower[row, j], case.u[row, j]) for j in case.inner))
+    return logsumexp([piece_integral(case, row, *np.transpose(piece), fine) for piece in pieces])
+
+
+def pieces_of(lower, upper):
+    """Cut a range into parts that stay away from 1: their ends, and whether each is reflected."""
+    if upper < 1:
+        return [(lower, upper, False)]
+    if lower > 0:
+        return [(0, 1 - lower, True)]
+    return [(0, 0.5, False), (0, 0.5, True)]
+
+
+def piece_integral(case, row, start, end, is_reflected, fine):
+    vine = case.vine
+    for member in itertools.compress(case.inner, is_reflected):
+        vine = reflected(vine, member)
+
     def log_density(points):
         u, lower, event = (
             np.tile(x[row], (len(points), 1)) for x in (case.u, case.lower, case.event)
@@ -40,13 +61,13 @@ def reference(case, row, *, fine=False):
         u[:, case.inner] = points
         lower[:, case.inner] = 0
         event[:, case.inner] = True
-        return engine(case._replace(u=u, lower=lower, event=event))[0]
+        return engine(case._replace(vine=vine, u=u, lower=lower, event=event))[0]
 
     single = len(case.inner) == 1
     return log_integral(
         log_density,
-        case.lower[row, case.inner],
-        case.u[row, case.inner],
+        start,
+        end,
         boxes=(150 if single else 8) * (6 if fine else 1),
         tolerance=1e-10 if fine or single else 3e-9,
         budget=20_000_000 if fine else 1_000_000,

@@ -55,6 +55,21 @@ def structure(kind, d):
     return [(k, j, tuple(range(k))) for k in range(d - 1) for j in range(k + 1, d)]
 
 
+def reflected(vine, member):
+    """The vine of the same variables, but with one of them subtracted from 1."""
+    # For the first and the second argument: each rotation, and what reflecting that one makes it.
+    turns = [{0: 90, 90: 0, 180: 270, 270: 180}, {0: 270, 90: 180, 180: 90, 270: 0}]
+    edges = []
+    for a, b, given, pair in vine.edges:
+        if member in (a, b):
+            params = list(pair.params)
+            if pair.family == "tawn":  # a quarter turn also transposes
+                params[:2] = params[1::-1]
+            pair = vc.PairCopula(pair.family, params, rotation=turns[member == b][pair.rotation])
+        edges.append((a, b, given, pair))
+    return vc.Vine.from_edges(edges, members=vine.members)
+
+
 def random_u(rng, shape):
     """Uniform values, values out to 1e-6 from either end, and clusters that huddle together."""
     spread = np.where(

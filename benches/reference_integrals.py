@@ -53,9 +53,6 @@ def log_integral(log_density, lower, upper, *, boxes, tolerance, budget):
             at_end = ((corner == LOWEST) | (corner + size >= HIGHEST - 1e-9)).any(axis=1)
             if logsumexp(value[at_end]) - total > np.log(1e-8):
                 return np.nan
-            middle = np.log(upper - lower) + log_expit(-corner - size / 2)
-            if _beyond_doubles(middle[:, upper == 1], value - total):
-                return np.nan
             return total + np.log(upper - lower).sum()
         # The largest boxes first, since they raise the total and so settle the others.
         split = split[np.argsort(-np.maximum(error, hidden)[split])[: max(64, split.size // 2)]]
@@ -77,15 +74,3 @@ def log_integral(log_density, lower, upper, *, boxes, tolerance, budget):
         value = np.concatenate([value[kept], new_value])
         spread = np.concatenate([spread[kept], new_spread])
         error = np.concatenate([error[kept], new_error])
-
-
-def _beyond_doubles(log_distance, log_share):
-    """Whether mass lies, or may lie, so near to 1 that a double cannot say where."""
-    if not log_distance.size:
-        return False
-    nearest = log_distance.min(axis=1)
-    last, before = (
-        np.exp(log_share[(nearest >= low) & (nearest < high)]).sum()
-        for low, high in [(-np.inf, -27), (-27, -20)]
-    )
-    return last > 1e-8 or last > before / 20

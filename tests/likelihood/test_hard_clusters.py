@@ -32,7 +32,7 @@ def at_known_parameters(vine):
     """A fit that only carries the vine and unit exponential margins, to predict from."""
     time = -np.log(vine.simulate(5, rng=1))
     data = vc.ClusteredData(time, np.ones(time.shape, bool), members=vine.members)
-    return vc.fit(data, vine, margins=expon(), fixed=[edge.name for edge in vine.edges])
+    return vc.fit(data, vine, margins=expon(), fixed=dict(enumerate(vine.params)))
 
 
 def test_survival_between_two_discordant_events_is_one():
