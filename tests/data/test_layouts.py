@@ -4,6 +4,8 @@ import io
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 import vinecens as vc
 from numpy.testing import assert_array_equal
@@ -111,8 +113,12 @@ def test_members_without_a_covariate_are_dropped_and_counted():
 def test_a_categorical_covariate_keeps_its_order():
     dose = pd.Categorical([0.5, 2.0], categories=[2.0, 0.5, 10.0])
     frame = pd.DataFrame({"id": 1, "t": [1, 2], "d": 1, "dose": dose})
-    data = long(frame, cluster="id", time="t", event="d", covariates=["dose"])
-    assert times_of(data).levels == {"dose": ("2", "0.5", "10")}
+    order = ["2", "0.5", "10"]
+    ordered = frame.assign(dose=pd.Categorical(["0.5", "2"], order, ordered=True))
+    enum = pl.from_pandas(ordered).cast({"dose": pl.String}).cast({"dose": pl.Enum(order)})
+    for table in (frame, pa.Table.from_pandas(ordered), enum):
+        data = long(table, cluster="id", time="t", event="d", covariates=["dose"])
+        assert times_of(data).levels == {"dose": tuple(order)}
 
 
 def outcome(call):

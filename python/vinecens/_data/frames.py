@@ -106,13 +106,13 @@ def _factorised(cells: Any) -> tuple[list[Any], NDArray[np.intp]] | None:
 
 def _categories(cells: Any) -> tuple[Any, ...] | None:
     """Give the order of a pandas categorical, a polars enum or an ordered Arrow dictionary."""
-    categories = getattr(cells.dtype, "categories", None)
-    if hasattr(cells, "to_native"):
-        import narwhals.stable.v1 as narwhals
-
-        if str(cells.dtype) == "Categorical" and "polars" in type(cells.to_native()).__module__:
-            return None  # its order is that in which the process first met each text
-        categories = cells.cat.get_categories() if narwhals.is_ordered_categorical(cells) else None
+    native = cells.to_native() if hasattr(cells, "to_native") else cells
+    if hasattr(native, "combine_chunks"):
+        categories = native.combine_chunks().dictionary if native.type.ordered else None
+    elif str(native.dtype).startswith("Categorical"):
+        return None  # in polars the order is that in which the process first met each text
+    else:
+        categories = getattr(native.dtype, "categories", None)
     return None if categories is None else tuple(_listed(categories))
 
 
