@@ -11,7 +11,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 RUST_LAYERS = [
-    "error", "control", "linalg", "simd", "special", "quadrature", "optimise", "pair",
+    "error", "control", "linalg", "simd", "special", "quadrature", "pair", "optimise",
     "observations", "vine", "likelihood", "estimate", "latent", "archimedean", "factor", "python",
 ]  # fmt: skip
 USE = re.compile(r"\buse\s+([\w:{},*\s$]+);")
@@ -51,7 +51,10 @@ class Crate:
     def definer(self, module, path):
         """Give the file that defines what `module` calls `path`; None if another crate does."""
         segments = path.removeprefix("$").split("::")
-        if segments[0] not in ("crate", "super", "self") and (*module, segments[0]) not in self.code:
+        if (
+            segments[0] not in ("crate", "super", "self")
+            and (*module, segments[0]) not in self.code
+        ):
             return None
         for segment in segments:
             if segment == "crate":

@@ -2,8 +2,8 @@
 
 use std::marker::PhantomData;
 
-use super::LaneParams;
-use super::family::{At, Formulas};
+use super::formulas::{At, Formulas};
+use super::parameter::MAX_PARAMS;
 use crate::simd::{Block, Dual, Job, Lanes, Level, Plain, Prob, ProbBlock, Real, ScaledBlock};
 
 /// What an edge contributes to a product.
@@ -20,6 +20,10 @@ pub(crate) enum PairFactor {
 impl PairFactor {
     pub const CDF: Self = Self::Quadrant { above: [false; 2] };
 }
+
+/// One block for each of a family's parameters.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct LaneParams(pub [Block; MAX_PARAMS]);
 
 /// A family's parameters and orientation.
 #[derive(Clone, Copy, Debug)]

@@ -1,13 +1,9 @@
 //! Parameters that differ from lane to lane, as they do when they depend on covariates.
 
-use super::family::MAX_PARAMS;
-use super::kernel::{Inversion, Kernels, Pass, Setting};
+use super::kernel::{Inversion, Kernels, LaneParams, Pass, Setting};
+use super::parameter::MAX_PARAMS;
 use super::{PairCopula, inverse};
 use crate::simd::{Block, Level, ProbBlock, WIDTH};
-
-/// One block for each of a family's parameters.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct LaneParams(pub [Block; MAX_PARAMS]);
 
 impl LaneParams {
     /// The parameters of `pair` in every lane.

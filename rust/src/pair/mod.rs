@@ -3,9 +3,11 @@
 mod arrays;
 mod families;
 mod family;
+mod formulas;
 mod inverse;
 mod kernel;
 mod lanes;
+mod parameter;
 #[cfg(test)]
 mod tests;
 #[cfg(feature = "python")]
@@ -15,10 +17,11 @@ use std::fmt;
 
 pub use arrays::Function;
 pub(crate) use families::CATALOGUE;
-use family::{Entry, Params};
-pub(crate) use family::{Link, MAX_PARAMS, Parameter};
-pub(crate) use kernel::{Inversion, PairFactor, Pass, Slopes};
-pub(crate) use lanes::{Copulas, LaneParams};
+use family::Entry;
+pub(crate) use kernel::{Inversion, LaneParams, PairFactor, Pass, Slopes};
+pub(crate) use lanes::Copulas;
+use parameter::Params;
+pub(crate) use parameter::{Link, MAX_PARAMS, Parameter};
 
 use crate::error::{Error, Result};
 

@@ -96,20 +96,14 @@ pub(crate) trait Lanes:
         Self::splat(1.0) / self
     }
     /// `(e^x, e^x - 1)`; 0 below -709 and saturating above 709.
-    #[inline(always)]
-    fn exp_pair(self) -> (Self, Self) {
-        math::exp_pair(self)
-    }
+    fn exp_pair(self) -> (Self, Self);
     /// The same where `|x| <= 709` is known.
     #[inline(always)]
     fn exp_pair_within(self) -> (Self, Self) {
         self.exp_pair()
     }
     /// `ln(self)` for positive normal values, given an accurate `self - 1`.
-    #[inline(always)]
-    fn ln_near(self, minus_one: Self) -> Self {
-        math::ln_near(self, minus_one)
-    }
+    fn ln_near(self, minus_one: Self) -> Self;
     #[inline(always)]
     fn exp(self) -> Self {
         self.exp_pair().0

@@ -4,8 +4,10 @@
 
 mod generators;
 
-use super::family::{At, Entry, Formulas, Link, MAX_PARAMS, Parameter, Params};
+use super::family::Entry;
+use super::formulas::{At, Formulas};
 use super::kernel::Kernels;
+use super::parameter::{Link, MAX_PARAMS, Parameter, Params};
 use crate::simd::{DEPTH, Lanes, LogScale, Plain, Prob, Real, Scaled};
 
 macro_rules! catalogue {
