@@ -1,4 +1,4 @@
-"""Single and double integrals of a vine's density, by a method that shares nothing with the engine's.
+"""Single and double integrals of a vine's density, by a method that is not the engine's.
 
 The members to integrate are handed to the engine as events, so that it only evaluates closed forms.
 Their ranges are cut into boxes on the logit scale, each with a Gauss-Legendre rule. A box is halved

@@ -4,7 +4,7 @@ Read data with `read`, describe a model with `Vine`, and `fit` it; or let `selec
 The copula joins survival functions, ``u = S(t)``.
 """
 
-from vinecens import datasets, margins, plot
+from vinecens import _former, datasets, margins, plot
 from vinecens._base import (
     AccuracyWarning,
     ConvergenceWarning,
@@ -65,3 +65,5 @@ __all__ = [
     "run_study",
     "select",
 ]
+
+_former.register()

@@ -220,6 +220,11 @@ class Estimate(Storable, kind="estimate"):
         rest = [f"and {len(parts) - _NAMED} more"] if len(parts) > _NAMED else []
         return "; ".join(parts[:_NAMED] + rest)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "vine" in state:  # a pickle of version 0.1
+            state = vars(self._from_first_version(state))
+        vars(self).update(state)
+
     def _state(self) -> dict[str, Any]:
         rows = self.observations
         stored = {

@@ -601,6 +601,12 @@ class Fit(Savable, kind="fit"):
             f"loglik {self.loglik:.3f}{'' if self.converged else '; not converged'}>"
         )
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Only the fields count: what a pickle of version 0.1 keeps beside them has another shape.
+        stored = {"data": state["data"], "stage": state["_stage"], "estimate": state["_estimate"]}
+        vars(self).update(vars(self._from_state(stored)))
+        vars(self).update(_threads=state["_threads"], _quiet=state["_quiet"])
+
     def _state(self) -> dict[str, Any]:
         return {"data": self.data, "stage": self._stage, "estimate": self._estimate}
 

@@ -59,6 +59,14 @@ class Storable:
         """Rebuild an object from the fields of the current version. Arrays arrive read-only."""
         return cls(**{own: state[name] for name, own in _ATTRIBUTES[cls].items()})
 
+    @classmethod
+    def _from_first_version(cls, state: dict[str, Any]) -> Self:
+        """Rebuild an object from its fields in version 1, which that release's pickles hold."""
+        stored = Stored(_KINDS[cls], state)
+        for version in range(2, VERSION + 1):
+            stored = upgrade(stored, version)
+        return cls._from_state(stored.state)
+
 
 class Encoder:
     """Turns a value into JSON, setting arrays and objects aside so that each is stored once.

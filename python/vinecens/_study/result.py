@@ -243,6 +243,11 @@ class Study(Savable, kind="study"):
     def _repr_html_(self) -> str:
         return as_html([[self._title()], table_of(self._table(), 4), self._notes()])
 
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        self._details = None  # a pickle of version 0.1 has none
+        for name, value in state[1].items():
+            setattr(self, name, value)
+
     def _state(self) -> dict[str, Any]:
         return {
             "arms": self._arms,

@@ -186,6 +186,14 @@ class Scenario(Savable, kind="scenario"):
         """
         return data_of(self._sampler(generator(rng)))
 
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        slots = state[1]
+        if "visits" not in slots["_given"]:  # a pickle of version 0.1
+            rebuilt = self._from_first_version(slots["_given"])
+            slots = {name: getattr(rebuilt, name) for name in slots}
+        for name, value in slots.items():
+            setattr(self, name, value)
+
     def _state(self) -> dict[str, Any]:
         state = dict(self._given)
         members = self._sampler.members

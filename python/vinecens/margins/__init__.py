@@ -4,9 +4,6 @@ Pass one of these as ``margins=`` to `vinecens.fit`, or a list or mapping with o
 `Margin` and `FittedMargin` describe how to plug in a model of your own.
 """
 
-import sys as _sys
-
-from vinecens import _margins
 from vinecens._margins import (
     ECDF,
     Beran,
@@ -36,16 +33,3 @@ __all__ = [
     "Spline",
     "Weibull",
 ]
-
-# Pickles of version 0.1 look for their classes in these modules.
-for _name in (
-    "cox",
-    "design",
-    "external",
-    "nonparametric",
-    "parametric",
-    "stage",
-    "steps",
-    "table",
-):
-    _sys.modules[f"{__name__}._{_name}"] = _margins
