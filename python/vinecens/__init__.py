@@ -1,4 +1,4 @@
-"""Vine copulas for clustered, right-censored event times.
+"""Vine copulas for clustered, censored event times.
 
 Read data with `read`, describe a model with `Vine`, and `fit` it; or let `select` find one.
 The copula joins survival functions, ``u = S(t)``.
