@@ -18,21 +18,7 @@ from harness import (
     peak_megabytes,
     show,
 )
-from vinecens._core import kernel_times, simd_level
-
-FAMILIES = {
-    "gaussian": 0.7,
-    "student": (0.7, 4.5),
-    "clayton": 2.0,
-    "gumbel": 2.0,
-    "frank": 6.0,
-    "joe": 2.5,
-    "bb1": (0.8, 1.5),
-    "bb6": (1.5, 1.5),
-    "bb7": (1.8, 1.2),
-    "bb8": (4.0, 0.8),
-    "tawn": (0.6, 0.9, 3.0),
-}
+from vinecens._core import kernel_times
 
 
 def _mastitis_loglik(first_tree):
@@ -42,7 +28,7 @@ def _mastitis_loglik(first_tree):
 
 def loglik():
     ours = _mastitis_loglik("frank")
-    yield faster("`vine.loglik`, mastitis, Frank", ours, "S", scipy_seconds(), 300)
+    yield faster("`vine.loglik`, mastitis, Frank", ours, "S", scipy_seconds(), 550)
 
 
 def clayton():
@@ -75,7 +61,6 @@ def _integrals(vine, u, event, dimension):
 
 
 def nodes():
-    kernel = _kernel_seconds()[simd_level()]
     for family in ("frank", "clayton", "gumbel"):
         problem = workloads.mastitis_at_maximum(family)
         for dimension, name in (1, "single"), (2, "double"):
@@ -83,10 +68,6 @@ def nodes():
             work = f"Mastitis, {family} in tree 1, {count} distinct {name} integrals"
             each = f"{show(seconds / evaluated)} a node"
             yield Row(work, show(seconds), each, evaluated / count, "nodes an integral")
-        if family == "frank":
-            # Four edges depend on both variables of a double integral.
-            floor = f"one 15 x 15 panel each, four kernels of {show(kernel)} a node"
-            yield costs("The same, against the floor", seconds, floor, count * 225 * 4 * kernel)
 
 
 def _complete_row(d, name, families):
@@ -127,7 +108,7 @@ def _family_row(family, params):
 
 
 def families():
-    return (_family_row(*pair) for pair in FAMILIES.items())
+    return (_family_row(*pair) for pair in workloads.FAMILIES.items())
 
 
 def _kernel_seconds():

@@ -58,7 +58,7 @@ def errors():
             return vc.fit(workloads.mastitis(), workloads.mastitis_vine(), margins=margins)
 
         alone, both = medians(plain, lambda plain=plain: plain().standard_errors())
-        yield costs(f"Standard errors, mastitis, {margins}", both - alone, "the fit", alone, 2)
+        yield costs(f"Standard errors, mastitis, {margins}", both - alone, "the fit", alone, 1)
 
 
 def models():
@@ -176,9 +176,9 @@ def memory():
 def _python_share(name, data, vine):
     engine, python, estimate = [], [], _core.Vine.estimate
 
-    def timed(*arguments):
+    def timed(*arguments, **options):
         start = time.perf_counter()
-        result = estimate(*arguments)
+        result = estimate(*arguments, **options)
         engine.append(time.perf_counter() - start)
         return result
 

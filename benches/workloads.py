@@ -10,12 +10,31 @@ import vinecens as vc
 
 ORDER = ["LF", "LR", "RR", "RF"]
 ONE_PARAMETER = ["clayton", "gumbel", "frank", "gaussian"]
+# Each family at a moderate dependence.
+FAMILIES = {
+    "gaussian": 0.7,
+    "student": (0.7, 4.5),
+    "clayton": 2.0,
+    "gumbel": 2.0,
+    "frank": 6.0,
+    "joe": 2.5,
+    "bb1": (0.8, 1.5),
+    "bb6": (1.5, 1.5),
+    "bb7": (1.8, 1.2),
+    "bb8": (4.0, 0.8),
+    "tawn": (0.6, 0.9, 3.0),
+}
 
 
 @functools.cache
 def mastitis():
     path = Path(os.environ["VINECENS_DATA_DIR"], "mastitis.csv")
     return vc.read(path, cluster="cow", member="quarter", time="time", event="event")
+
+
+def teeth(name):
+    path = Path(os.environ["VINECENS_DATA_DIR"], f"{name}.csv")
+    return vc.read(path, cluster="patient", member="tooth", time="time", event="event")
 
 
 def mastitis_vine(first_tree="frank"):
@@ -46,6 +65,12 @@ def mixed_dvine(d, trees=None, families=ONE_PARAMETER):
         for k in range(1, (trees or d - 1) + 1)
     ]
     return vc.Vine.dvine(range(d), pairs)
+
+
+def fading_dvine(d, trees=None):
+    """A D-vine with Clayton pairs at tau 0.5, then Gaussian at 0.25, and Frank at 0.1 above."""
+    taus = [("clayton", 0.5), ("gaussian", 0.25), *[("frank", 0.1)] * (d - 3)]
+    return vc.Vine.dvine(range(d), [vc.PairCopula.from_tau(*tree) for tree in taus[:trees]])
 
 
 def without_params(vine):
