@@ -26,6 +26,7 @@ TAU = "\N{GREEK SMALL LETTER TAU}"
 MOST_PANELS = 66  # all pairs of twelve members
 _MOST_PAIRS = 496  # those of a vine, for which a user may bring the axes
 _CHARACTERS_PER_INCH = 12
+_RARE_EVENTS = 0.6  # curves that stay above this would leave most of a panel empty
 
 
 def matplotlib_module(name: str) -> Any:
@@ -72,6 +73,14 @@ def _check_panels(count: int, most: int) -> None:
             f"This figure would have {count} panels, and the most is {MOST_PANELS}. "
             "Choose fewer members or edges."
         )
+
+
+def fit_probabilities(axes: Sequence["Axes"]) -> None:
+    """Let the vertical axes run from 0 to 1, or where events are rare from just below the lines."""
+    least = min(np.min(line.get_ydata(), initial=1) for panel in axes for line in panel.lines)
+    start = max(np.ceil(least * 20 - 1.5) / 20, 0) if least > _RARE_EVENTS else 0
+    for panel in axes:
+        panel.set_ylim(start, 1 + 0.02 * (1 - start))
 
 
 def title(figure: "Figure", text: str, *, own: bool) -> None:

@@ -113,12 +113,18 @@ def conditional_survival(
 def _facts(events: Mapping[Any, Any], survived: Mapping[Any, Any]) -> list[str]:
     """Put what is known of the cluster into words."""
     facts = []
-    for member, time in events.items():
+    for label, time in events.items():
+        member = _named(label)
         if isinstance(time, tuple) and np.shape(time) == (2,):
             facts.append(f"an event of {member} between {time[0]:g} and {time[1]:g}")
         else:
             facts.append(f"an event of {member} at {_one(time):g}")
-    return facts + [f"no event of {member} by {_one(time):g}" for member, time in survived.items()]
+    return facts + [f"no event of {_named(m)} by {_one(time):g}" for m, time in survived.items()]
+
+
+def _named(member: Any) -> str:
+    """Keep a member's number apart from the times beside it."""
+    return member if isinstance(member, str) else f"member {member}"
 
 
 def _one(time: Any) -> float:

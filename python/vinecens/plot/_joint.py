@@ -99,7 +99,8 @@ def joint_survival(fit: Fit, *, members: Any = None, ax: Any = None) -> "Figure"
             line.set_label(meaning)
         panel.set_title(" and ".join(pair.names), size="medium", **PLAIN)
         panel.set_xlabel("Time" if on_time_scale else "Marginal probability of an event")
-        panel.set(ylabel="Both event-free", ylim=(0, 1.02), xlim=(start, None))
+        panel.set(ylabel="Both event-free", xlim=(start, None))
+    canvas.fit_probabilities(axes)
     canvas.shared_legend(axes, entries, own=ax is None)
     canvas.title(figure, "Share of pairs without an event: the model and the data", own=ax is None)
     return figure

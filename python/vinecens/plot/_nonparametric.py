@@ -11,6 +11,7 @@ from vinecens.plot import _canvas as canvas
 
 # A standard error is computed at this many times, and interpolated between them.
 _ERRORS_COMPUTED = 60
+GAPS_UNASKED = 6  # later gap times rest on few subjects, and may have no estimate
 
 
 class NonparametricCurve:
@@ -21,7 +22,8 @@ class NonparametricCurve:
         column = 0
         if times.gaps and member is not None:  # a gap's weights come from its subject's total time
             column = member
-            rows = np.flatnonzero(np.isin(cluster, cluster[rows]))
+            is_early = times.roster.member < max(GAPS_UNASKED, member + 1)
+            rows = np.flatnonzero(np.isin(cluster, cluster[rows]) & is_early)
         roster = Roster.from_sizes(np.unique(cluster[rows], return_counts=True)[1])
         self._times = replace(
             times,

@@ -21,6 +21,7 @@ _DENSITY_LEVELS = 2.0 ** np.arange(-2, 7)
 _MOST_CONTOURS = 6
 _ZOOM_FROM = 0.3  # the axes start at 0 unless at least this much of them would be empty
 _BEYOND_VIEW = 0.01  # the share of censored values that may lie below the zoomed axes
+_CROWDED = 1000  # points, from which arrows are drawn smaller
 _RASTER_FROM = 5000  # points; more make a vector file slow to open
 
 _LEFT_ARROW = [(0, 0), (-1, 0), (-0.65, 0.22), (-1, 0), (-0.65, -0.22), (-1, 0), (0, 0)]
@@ -31,7 +32,7 @@ _SYMBOLS: dict[tuple[bool, bool], dict[str, Any]] = {
     (False, False): {"marker": _LEFT_ARROW + _DOWN_ARROW, "color": GREY, "ms": 14, "alpha": 0.4},
     (False, True): {"marker": _LEFT_ARROW, "color": colour(1), "ms": 14},
     (True, False): {"marker": _DOWN_ARROW, "color": colour(2), "ms": 14},
-    (True, True): {"marker": "o", "color": colour(0), "ms": 2.5},
+    (True, True): {"marker": "o", "color": colour(0), "ms": 2.5, "zorder": 3},
 }
 _MEANINGS = ("both censored", "horizontal censored", "vertical censored", "both events")
 
@@ -79,11 +80,11 @@ def pairs(
         chosen = bivariate.pairs_of(times.roster, times.members, members, labelled=times.labelled)
         pooled = not (times.labelled or times.gaps)
         observations = fit_margins(times, "km", ties="point", pool=pooled)[1]
-    start = _start_of_view(observations, chosen) if zoom else 0.0
-    limits = (start, 1 + 0.02 * (1 - start))
     figure, axes = canvas.panels(ax, len(chosen), (5.2, 5.6) if len(chosen) == 1 else (3.1, 3.4))
     entries: dict[str, Any] = {}
     for panel, pair in zip(axes, chosen, strict=True):
+        start = _start_of_view(observations, pair) if zoom else 0.0
+        limits = (start, 1 + 0.02 * (1 - start))
         entries |= _scatter(panel, observations, pair)
         if contours and isinstance(source, Fit):
             _contours(panel, source, pair, start)
@@ -103,9 +104,9 @@ def _lower_ends(observations: Observations) -> Floats:
     return np.where(observations.event, observations.u, lower)
 
 
-def _start_of_view(observations: Observations, chosen: list[Pair]) -> float:
+def _start_of_view(observations: Observations, pair: Pair) -> float:
     """Find where the axes start, so that all events and nearly all censored values show."""
-    rows = np.concatenate([pair.rows.ravel() for pair in chosen])
+    rows = pair.rows.ravel()
     if not len(rows):
         return 0.0
     lower = _lower_ends(observations)[rows]
@@ -143,6 +144,8 @@ def _scatter(panel: "Axes", observations: Observations, pair: Pair) -> dict[str,
         (marks,) = panel.plot(x, y, ls="", mew=0.7, label=meaning, rasterized=rasterized, **style)
         if pattern != (True, True):
             marks.set_markerfacecolor("none")
+            if len(points) > _CROWDED:
+                marks.set(markersize=9, markeredgewidth=0.5)
         artists[meaning] = marks
     return artists
 

@@ -12,7 +12,7 @@ from vinecens._fit import Fit, fitted_of
 from vinecens._margins import StageOne
 from vinecens.plot import _canvas as canvas
 from vinecens.plot._canvas import PLAIN, colour
-from vinecens.plot._nonparametric import NonparametricCurve
+from vinecens.plot._nonparametric import GAPS_UNASKED, NonparametricCurve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,6 @@ _MOST_STRATA = 21  # colours times line styles
 _MOST_STRATA_UNASKED = 6
 _MOST_IN_ONE_PANEL = 4  # curves, before members with strata get a panel each
 _MOST_WITH_DETAILS = 8  # curves in a panel whose bands and numbers can still be read
-_GAPS_UNASKED = 6  # later gap times rest on few subjects
 
 # The table of numbers at risk, in points.
 _TABLE_OFFSET = 44
@@ -106,6 +105,7 @@ def kaplan_meier(
         _draw_panel(panel, times, shown, fitted, level if bands else None, at_risk)
         if apart and shown:
             panel.set_title(_member_name(times, shown[0]), size="medium", **PLAIN)
+    canvas.fit_probabilities(axes)
     estimate = "Turnbull" if times.has_intervals else "Kaplan-Meier"
     with_bands = f", with {100 * level:g}% bands" if bands else ""
     canvas.title(figure, f"Share without an event ({estimate}{with_bands})", own=ax is None)
@@ -117,7 +117,7 @@ def _columns(times: Times, fitted: StageOne | None, members: Any) -> Sequence[in
     if members is not None:
         return canvas.positions(members, times.members)
     if times.gaps:
-        return range(min(len(times.members), _GAPS_UNASKED))
+        return range(min(len(times.members), GAPS_UNASKED))
     if fitted is None:
         pooled = not times.labelled
     else:
@@ -193,7 +193,7 @@ def _draw_panel(
         if fitted is not None:
             dashed += _draw_fitted(panel, times, group, fitted, colour(series))
     start = 0 if times.entry is None else times.entry.min()
-    panel.set(xlabel="Time", ylabel="Survival probability", ylim=(0, 1.02), xlim=(start, None))
+    panel.set(xlabel="Time", ylabel="Survival probability", xlim=(start, None))
     if at_risk:
         _draw_table(panel, times, groups, entries)
     entries += [(line, "fitted margin") for line in dashed[:1]]
