@@ -205,7 +205,7 @@ class EdgeFitter:
             (*(edge.pair for edge in node.lower), pair),
         )
         flags = np.array([*[False] * layout.spans[-1].start, *free])
-        rtol = _RTOL_MANY if len(columns) > FEW_MEMBERS else _RTOL_FEW
+        rtol = self._steps.problem.rough(_RTOL_MANY if len(columns) > FEW_MEMBERS else _RTOL_FEW)
         # A cluster without one of the edge's two members says nothing about it.
         needs = layout.slots[-1][:2]
         return Job(vine_from(layout), flags, seeded, "global", rtol, needs)

@@ -12,6 +12,9 @@ from vinecens._estimation import Estimate, FittedModel, Regression, climb_jointl
 from vinecens._margins import StageOne, fit_margins
 from vinecens._models import DependenceModel
 
+# The number of clusters for which the rough tolerances of a search are meant.
+_ORDINARY_SAMPLE = 1000
+
 
 class Job(NamedTuple):
     """The arguments of `maximise`, for a model of all the members or of some.
@@ -74,6 +77,10 @@ class Problem:
     def inputs(self) -> list[Any]:
         """List what stage one was given: part of a checkpoint's identity."""
         return [data_of(self.times), self.stage.models, self.stage.ties]
+
+    def rough(self, rtol: float) -> float:
+        """Tighten a tolerance for many clusters, whose errors tend to have one sign and add up."""
+        return rtol * min(1.0, _ORDINARY_SAMPLE / len(self.times.roster))
 
     def solve(self, job: Job, threads: int | None) -> Result:
         """Do one job."""

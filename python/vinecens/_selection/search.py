@@ -76,8 +76,9 @@ def select(
         The most trees to use. The search ends sooner if a tree adds nothing. The trees allowed
         may have 100 edges in all, so more than 14 members need a truncation.
     margins, method, ties, rtol, threads
-        As for `fit`. `method` and `rtol` apply to the final fits. Beyond four members the
-        default `rtol` is that of `fit` for the best model, and 0.01 for the others.
+        As for `fit`. `method` and `rtol` apply to the final fits. The default `rtol` is that of
+        `fit` for the best vine. The others get 0.001, or 0.01 beyond four members, and less in
+        proportion beyond 1,000 clusters.
     fixed : mapping, optional
         Values for a parameter on every edge that has it, such as ``{"nu": 4}``.
     progress, executor

@@ -17,7 +17,9 @@ KEPT = 10  # fits in the ranking of a search
 # Vines that are fitted whole, with few members and with more.
 _REFITTED_FEW = 5
 _REFITTED_MANY = 3
-_RTOL_RUNNERS_UP = 1e-2  # enough to rank by, at a fraction of the default's cost
+# Tolerances that are enough to rank by, at a fraction of the default's cost.
+_RTOL_FEW = 1e-3
+_RTOL_MANY = 1e-2
 _RIVALS = 2  # families tried in place of each edge's own
 _CLOSE = 4.0  # in the criterion: how far behind on its edge a rival may be
 
@@ -58,14 +60,15 @@ class Shortlist:
     def decide(self, grown: Sequence[PartialVine], rtol: float | None) -> list[FittedModel]:
         """Give the best fits that come of the first of these vines."""
         candidates = [_Candidate(vine, {}) for vine in grown]
-        if self._is_costly:
-            self._fit_new(candidates, _REFITTED_MANY, _RTOL_RUNNERS_UP if rtol is None else rtol)
-            while self._fits and self._fits[0][1].estimate.rtol != rtol:
-                candidate, rough = self._fits.pop(0)
-                self._fit([candidate], [self._job(require_vine(rough.estimate.model), rtol)])
-        else:
-            self._fit_new(candidates, _REFITTED_FEW, rtol)
-            self._try_rivals(rtol)
+        rough = rtol
+        if rtol is None and len(self._members) > 2:  # a pair has no integrals
+            rough = self._steps.problem.rough(_RTOL_MANY if self._is_costly else _RTOL_FEW)
+        self._fit_new(candidates, _REFITTED_MANY if self._is_costly else _REFITTED_FEW, rough)
+        if not self._is_costly:
+            self._try_rivals(rough)
+        while self._fits and self._fits[0][1].estimate.rtol != rtol:
+            candidate, leader = self._fits.pop(0)
+            self._fit([candidate], [self._job(require_vine(leader.estimate.model), rtol)])
         return [fitted for _, fitted in self._fits[:KEPT]]
 
     def _try_rivals(self, rtol: float | None) -> None:
@@ -76,13 +79,13 @@ class Shortlist:
         """
         best = None
         while self._fits and self._fits[0][0] is not best:
-            best = self._fits[0][0]
+            best, fitted = self._fits[0]
             rivals = [
                 _Candidate(best.grown, {**best.swaps, node: pair})
                 for node in best.grown.edges
                 for pair in self._rivals(node)
             ]
-            self._fit_new(rivals, len(rivals), rtol)
+            self._fit_new(rivals, len(rivals), rtol, like=require_vine(fitted.estimate.model))
 
     def _rivals(self, node: Node) -> list[PairCopula]:
         if len(self._members) == 2:  # the edge is the whole model, so all its families are ranked
@@ -90,13 +93,22 @@ class Shortlist:
         least = node.fits[0].improvement - _CLOSE
         return [fitted.pair for fitted in node.fits[: _RIVALS + 1] if fitted.improvement > least]
 
-    def _fit_new(self, candidates: Sequence[_Candidate], most: int, rtol: float | None) -> None:
+    def _fit_new(
+        self,
+        candidates: Sequence[_Candidate],
+        most: int,
+        rtol: float | None,
+        like: Vine | None = None,
+    ) -> None:
+        """Fit candidates that were not tried. They start at the edges they share with `like`."""
         new: list[_Candidate] = []
         for candidate in candidates:
             if len(new) < most and candidate.key() not in self._tried:
                 self._tried.add(candidate.key())
                 new.append(candidate)
         vines = [each.grown.vine(self._members, self._structure, each.swaps) for each in new]
+        if like is not None:
+            vines = [_started_from(like, vine) for vine in vines]
         self._fit(new, [self._job(vine, rtol) for vine in vines])
 
     def _fit(self, candidates: Sequence[_Candidate], jobs: Sequence[Job]) -> None:
@@ -113,3 +125,10 @@ class Shortlist:
         # A sequential estimate is its first tree's own fits, so those are made and examined anew.
         seeded = 0 if self._method == "sequential" else len(vine.edges)
         return Job(vine, np.array(free, dtype=bool), seeded, self._method, rtol)
+
+
+def _started_from(fitted: Vine, vine: Vine) -> Vine:
+    """Give a vine of the same structure the fitted one's parameters, where the families agree."""
+    edges = zip(fitted.edges, vine.edges, strict=True)
+    pairs = [old.pair if old.pair.name == new.pair.name else new.pair for old, new in edges]
+    return vine.with_params([value for pair in pairs for value in pair.params or ()])

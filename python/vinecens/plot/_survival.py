@@ -166,7 +166,9 @@ def _member_name(times: Times, group: _Group) -> str:
     if group.member is None:
         return "all members"
     name = times.members[group.member]
-    return f"gap {group.member + 1}" if times.gaps and not times.labelled else str(name)
+    if times.gaps and not isinstance(name, str):
+        return f"gap {name if times.labelled else group.member + 1}"
+    return str(name)
 
 
 def _draw_panel(
