@@ -3,8 +3,8 @@
     python examples/mastitis.py [FILE] [--replications B] [--figures DIR]
 
 FILE is mastitis.csv or udderquarterinfection.RData. Without it the script looks for the former
-in $VINECENS_DATA_DIR, and otherwise downloads the latter. The exit status is 1 if a
-log-likelihood is 0.002 off its recomputed value, or a standard error 25% off the paper's.
+in $VINECENS_DATA_DIR, and otherwise downloads the latter, which the intervals need in any case.
+The exit status is 1 if a log-likelihood is 0.002 off its recomputed value, or a standard error 25% off the paper's.
 """
 
 import argparse
@@ -27,6 +27,16 @@ def load(file):
     if file is None or file.suffix.lower() == ".rdata":
         return vc.datasets.fetch_mastitis(path=file)
     return vc.read(file, cluster="cow", member="quarter", time="time", event="event")
+
+
+def load_intervals(file):
+    """Give the same cows as they were observed, between visits."""
+    if file is None and "VINECENS_DATA_DIR" in os.environ:
+        file = Path(os.environ["VINECENS_DATA_DIR"], "mastitis.csv")
+    if file is not None and file.suffix.lower() != ".rdata":
+        file = file.with_name("udderquarterinfection.RData")
+        file = file if file.exists() else None
+    return vc.datasets.fetch_mastitis(intervals=True, path=file)
 
 
 def model(order, letters):
@@ -66,6 +76,18 @@ def bootstrap_model(data, letters, method, replications):
     table = paper.merge(ours, on="edge").assign(se_ratio=lambda t: t["se"] / t["paper_se"])
     columns = ["estimate", "paper_estimate", "se", "paper_se", "se_ratio", "tau", "tau_se"]
     return table[["first_tree", "method", "edge", *columns, "lower_tail", "lower_tail_se"]]
+
+
+def compare_kinds(data):
+    """Give the best vine that a search finds, the paper's, and the best of each other kind."""
+    sides = [["LF", "RF"], ["LR", "RR"]], [["LF", "LR"], ["RF", "RR"]], [["LF", "RR"], ["RF", "LR"]]
+    nested = [vc.Nested(family, groups) for family in FAMILIES.values() for groups in sides]
+    unlabelled = vc.select(data, structure="exchangeable")
+    candidates = [vc.select(data).best, model(BEST_ORDER, "FFF"), *nested, *unlabelled]
+    table = vc.compare(data, candidates).summary()
+    kind = table["structure"].str.split().str[0]
+    best = table[~kind.duplicated() | kind.str.endswith("vine")]
+    return best[["structure", "families", "parameters", "loglik", "aic", "bic"]]
 
 
 def draw_models(table):
@@ -111,6 +133,8 @@ def main():
     best = vc.fit(data, model(BEST_ORDER, best_four[0]))
     print(f"\nThe best of the 60\n{best}")
     print(f"\nA search over all regular vines and families\n{vc.select(data)}")
+    show("Against other copulas, at the midpoints", compare_kinds(data))
+    show("Against other copulas, as intervals", compare_kinds(load_intervals(args.file)))
 
     if args.figures is not None:
         args.figures.mkdir(parents=True, exist_ok=True)

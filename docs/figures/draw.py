@@ -1,5 +1,6 @@
 """Draw the figures of figures.md by running that page, and the one of the README.
 
+VINECENS_DATA_DIR must name the folder with the real data sets.
 The figures of paper.md come from the scripts in examples/, with --figures. Copy them here first:
 every image in this folder is then reduced to a palette, which makes it a third of the size.
 """
@@ -29,12 +30,12 @@ def readme(fit):
 
 
 if __name__ == "__main__":
-    os.chdir(HERE)
+    os.chdir(os.environ["VINECENS_DATA_DIR"])
     page = {}
     text = (HERE.parent / "figures.md").read_text(encoding="utf-8")
     for block in re.findall(r"^```python\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
-        exec(block, page)
-    readme(page["fit"]).savefig("readme.png")
+        exec(block.replace('savefig("', f'savefig("{HERE.as_posix()}/'), page)
+    readme(page["fit"]).savefig(HERE / "readme.png")
     for path in HERE.glob("*.png"):
         with Image.open(path) as image:
             if image.mode != "P":
