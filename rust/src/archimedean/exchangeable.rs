@@ -108,7 +108,7 @@ impl Workspace {
         let top = corners[0].ln_derivative.get();
         let weight = |index: usize| {
             let size = (corners[index].ln_derivative.get() - top).exp();
-            if index.count_ones() % 2 == 0 { size } else { -size }
+            if index.count_ones().is_multiple_of(2) { size } else { -size }
         };
         let sum: f64 = (0..corners.len()).map(weight).sum();
         let size: f64 = (0..corners.len()).map(|index| weight(index).abs()).sum();

@@ -13,9 +13,10 @@
 
 use std::f64::consts::{PI, SQRT_2};
 
-use super::family::{Family, Generator, Index};
+use super::family::{Family, Generator};
 use super::number::{By, Number, Single, constant, stirling_remainder};
 use super::stable::{self, Stable};
+use super::stable_table::Table;
 use crate::latent::{Integral, Integrator, ln_add};
 use crate::simd::{LogScale, Real};
 
@@ -53,7 +54,7 @@ pub(crate) struct Frailty {
     /// Those of the last mean that matter.
     pub(super) nodes: Vec<Node>,
     integrator: Integrator,
-    tables: stable::Tables,
+    table: Table,
 }
 
 impl Frailty {
@@ -107,9 +108,9 @@ impl Frailty {
     }
 
     fn stable(&mut self, generator: &Generator, shape: Shape, aim: f64, ln_g: LnG) -> Integral {
-        let index = Index::of(constant(1.0), generator.theta.raised_to(1.0 + LEAST_STABLE_EXCESS));
-        let stable = Stable::new(index);
-        let alpha = index.alpha.get();
+        let excess = generator.excess().max(LEAST_STABLE_EXCESS);
+        let stable = Stable::new(excess);
+        let alpha = 1.0 / (1.0 + excess);
         let ln_count = ln_add((shape.order as f64).ln_1p(), alpha.ln() + alpha * shape.ln_total);
         let ln_mode = ln_count - shape.ln_total;
         let mut breaks = [-3.0, 0.0, 2.0].map(|step| stable.position(ln_mode + step)).to_vec();
@@ -119,10 +120,10 @@ impl Frailty {
         }
         breaks.iter_mut().for_each(|at| *at = at.max(stable::LOWEST));
         breaks.sort_by(f64::total_cmp);
-        let tables = &mut self.tables;
-        let mut law = |x: f64| (stable.ln_frailty(x), stable.ln_density(x, tables));
-        // Above this limit the density is below `e^-700`, and the table's variable overflows.
-        let limits = [stable::LOWEST, stable.position(690.0 / alpha)];
+        let table = &mut self.table;
+        let mut law = |x: f64| (stable.ln_frailty(x), table.ln_density(excess, x));
+        // Above this limit the density is below `e^-200`, and the table's integrals would overflow.
+        let limits = [stable::LOWEST, stable.position(200.0 / alpha)];
         integrate(&mut self.integrator, &mut self.nodes, &mut law, &breaks, limits, aim, ln_g)
     }
 

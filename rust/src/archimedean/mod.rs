@@ -23,6 +23,7 @@ mod nested;
 mod number;
 mod ranges;
 mod stable;
+mod stable_table;
 
 pub(crate) use exchangeable::Exchangeable;
 pub(crate) use family::Family;

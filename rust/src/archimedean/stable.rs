@@ -8,33 +8,18 @@
 //! ```
 //!
 //! The *score* `z = ln A(U) - ln A(0) - ln E` has a law that stays put as `alpha` nears 1, where `V`
-//! itself shrinks to a point. Its density is an integral over `U`, which is tabulated in `asinh z`.
+//! itself shrinks to a point. Its density `f` is an integral over `U`.
 
-use std::collections::HashMap;
 use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::family::Index;
 use super::number::{By, Number, Single, constant, variable};
-use crate::latent::{Integrator, Lobatto};
-use crate::simd::{Real, WIDTH};
+use crate::latent::Integrator;
+use crate::simd::Real;
 
 /// The least `asinh z` that is integrated. Below it the density is under `exp(-7e11)`.
 pub(super) const LOWEST: f64 = -4.0;
-/// The width in `asinh z` of a piece of the table, over which the polynomial errs by about 1e-11.
-const PIECE: f64 = 0.5;
 const AIM: f64 = 1e-10;
-/// Parameters whose tables are kept: enough for the levels of a covariate in the dependence.
-const MOST_TABLES: usize = 64;
-
-/// Legendre coefficients of `ln f(z) + e^-z`, and of its derivative by theta.
-type Piece = [[f64; WIDTH]; 2];
-
-/// The pieces that were needed so far, by the bits of `beta` and by position.
-#[derive(Default)]
-pub(super) struct Tables {
-    tables: HashMap<u64, HashMap<i64, Piece>>,
-    integrator: Integrator,
-}
 
 /// The law at one index.
 #[derive(Clone, Copy)]
@@ -46,7 +31,10 @@ pub(super) struct Stable {
 }
 
 impl Stable {
-    pub fn new(index: Index) -> Self {
+    /// At `theta = 1 + excess`.
+    pub fn new(excess: f64) -> Self {
+        let excess = variable(excess, By::Theta);
+        let index = Index { alpha: (excess + 1.0).recip(), beta: excess / (excess + 1.0) };
         let Index { alpha, beta } = index;
         let scale = beta / alpha;
         Self { index, scale, shift: ln_alpha(index) + scale * beta.ln() }
@@ -62,34 +50,8 @@ impl Stable {
         ((ln_frailty - self.shift.get()) / self.scale.get()).asinh()
     }
 
-    /// The logarithm of the density of `asinh z` at `x`.
-    pub fn ln_density(&self, x: f64, tables: &mut Tables) -> Number {
-        let Tables { tables, integrator } = tables;
-        let key = self.index.beta.get().to_bits();
-        if tables.len() >= MOST_TABLES && !tables.contains_key(&key) {
-            tables.clear();
-        }
-        let place = (x / PIECE).floor();
-        let table = tables.entry(key).or_default();
-        let piece = table.entry(place as i64).or_insert_with(|| self.piece(place, integrator));
-        let polynomials = Lobatto::polynomials(x / PIECE - place);
-        let [value, by_theta] =
-            piece.map(|series| series.iter().zip(polynomials).map(|(c, p)| c * p).sum::<f64>());
-        variable(0.0, By::Theta).mapped(value - (-x.sinh()).exp() + x.cosh().ln(), by_theta)
-    }
-
-    fn piece(&self, place: f64, integrator: &mut Integrator) -> Piece {
-        let rule = Lobatto::get();
-        let samples =
-            rule.nodes.map(|node| self.smooth_part(((place + node) * PIECE).sinh(), integrator));
-        [0, 1].map(|which| {
-            let values = samples.map(|sample| sample[which]);
-            std::array::from_fn(|degree| rule.coefficient(degree, &values))
-        })
-    }
-
     /// `ln f(z) + e^-z` and its derivative by theta, as an integral over `s = -ln(1 - U / pi)`.
-    fn smooth_part(&self, z: f64, integrator: &mut Integrator) -> [f64; 2] {
+    pub fn smooth_part(&self, z: f64, integrator: &mut Integrator) -> [f64; 2] {
         let ln_integrand = |s: f64| {
             let rise = self.rise(s);
             rise - z - s + (rise - z).exp() * (-rise).exp_m1()
