@@ -37,11 +37,7 @@ def check_reference(app, environment):
         logging.getLogger(__name__).warning("%s %s", name, fault)
 
 
-def setup(app):
-    app.connect("env-check-consistency", check_reference)
-
-
-def _skip_protocol(app, what, name, member, skip, options):
+def skip_protocol(app, what, name, member, skip, options):
     """Leave out the methods of a dependence model that serve the package, and may change."""
     internal = {
         *("bounds", "components", "draw", "evaluate", "evaluator", "flat_params", "joining"),
@@ -53,4 +49,5 @@ def _skip_protocol(app, what, name, member, skip, options):
 
 
 def setup(app):
-    app.connect("autodoc-skip-member", _skip_protocol)
+    app.connect("env-check-consistency", check_reference)
+    app.connect("autodoc-skip-member", skip_protocol)

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 import vinecens as vc
-from vinecens._fit import record_of
 from numpy.testing import assert_allclose, assert_array_equal
+from vinecens._fit import record_of
 
 
 @pytest.fixture(scope="module")

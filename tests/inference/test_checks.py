@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from vinecens._data import data_of, times_of
 from vinecens._fit import fitted_of
-from vinecens._inference.checks import loglik_influence, information_ratio
+from vinecens._inference.checks import information_ratio, loglik_influence
 
 
 def model(family):

@@ -112,6 +112,10 @@ def censoring_member(times: Times) -> CensoringMember | None:
         return None
     time = roster.to_grid(times.time, np.nan)
     event = roster.to_grid(times.event, False)
+    # The usual case ends here: no member is censored by the time of its cluster's last event.
+    last_event = np.where(event, time, -np.inf).max(axis=1, keepdims=True, initial=-np.inf)
+    if np.count_nonzero((time <= last_event) & ~event) < _ENOUGH:
+        return None
     for b, member in enumerate(times.members):
         rows = event[:, b]
         theirs = time[rows]
@@ -161,13 +165,13 @@ def _pairs(counts: Any) -> int:
 def is_spiked(estimate: Estimate) -> bool:
     """Tell whether some component has its mass on a thin ridge, or is heading there."""
     model = estimate.model
-    estimated = np.isin(np.arange(len(model.parameters)), estimate.mapping.parents[estimate.free])
-    for parameter, value, free in zip(
-        model.parameters, model.known_params(), estimated, strict=True
+    for k, (parameter, value) in enumerate(
+        zip(model.parameters, model.known_params(), strict=True)
     ):
-        if not free or parameter.link is Link.LOGIT or parameter.name == "nu":
-            continue  # these bounds are simpler families
         is_tawn = "tawn" in model.components[parameter.component].family
-        if abs(value) >= (_RIDGE_THETA if is_tawn else parameter.upper):
+        if abs(value) < (_RIDGE_THETA if is_tawn else parameter.upper):
+            continue
+        is_simpler_family = parameter.link is Link.LOGIT or parameter.name == "nu"
+        if not is_simpler_family and estimate.free[estimate.mapping.spans[k]].any():
             return True
     return False

@@ -135,8 +135,12 @@ class Coordinates:
             point = np.where(np.isclose(point, bound, rtol=1e-12, atol=1e-12), bound, point)
         return np.clip(point, self.lower, self.upper)
 
-    def start(self, params: Floats) -> Floats:
-        """Give the point at which the free slopes are 0, and the average has these parameters."""
+    def start(self, params: Floats, *, clear: bool = False) -> Floats:
+        """Give the point at which the free slopes are 0, and the average has these parameters.
+
+        With `clear`, a parameter that has a formula is moved off the plateau near its bound.
+        """
+        margin = _CLEAR_OF_BOUND if clear else _NEAR_BOUND
         coefficients = self._origin.copy()
         for k, first in enumerate(self._firsts):
             if not self.free[first]:
@@ -144,9 +148,7 @@ class Coordinates:
             if k in self._predictors:
                 with np.errstate(divide="ignore"):
                     predictor = self.regression.link(k).apply(params[k : k + 1])[0]
-                coefficients[first] += np.clip(
-                    predictor, *self._predictor_range(k, _CLEAR_OF_BOUND)
-                )
+                coefficients[first] += np.clip(predictor, *self._predictor_range(k, margin))
             else:
                 coefficients[first] = params[k]
         return self.point(coefficients)

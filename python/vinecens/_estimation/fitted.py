@@ -44,11 +44,6 @@ class FittedModel:
         log_density = self.stage.log_density(self.times)
         return None if log_density is None else self.estimate.loglik + log_density
 
-    def refit(self, times: Times, *, threads: int | None = 1) -> "FittedModel":
-        """Repeat the whole analysis on other times."""
-        assert self.stage is not None
-        return self.refit_to(times, *self.stage.refit(times), threads=threads)
-
     def refit_to(
         self,
         times: Times | None,

@@ -31,7 +31,10 @@ def maximise_jointly(
 
 
 def climb_jointly(
-    margins: JointMargins, regression: Regression, two_stage: Estimate, threads: int | None
+    margins: JointMargins[StageOne],
+    regression: Regression,
+    two_stage: Estimate,
+    threads: int | None,
 ) -> tuple[Floats, Estimate]:
     """Climb on from a two-stage estimate. Give the margins' parameters, and the new estimate."""
     rtol = two_stage.rtol

@@ -102,9 +102,18 @@ def regress(
     if not regression.designs:
         return maximise(observations, model, free, method, rtol, threads)
     coordinates = coordinates_of(regression, fixed)
-    constant = maximise(observations, model, free, "sequential", _ROUGH, threads)
-    start = coordinates.start(constant.params)
-    return _climb(observations, coordinates, [start], method, rtol, threads)
+    if _may_have_peaks(model, free):  # then the climb must start on the constant fit's own peak
+        constant = maximise(observations, model, free, method, rtol, threads)
+    else:
+        constant = maximise(observations, model, free, "sequential", _ROUGH, threads)
+    starts = [coordinates.start(constant.params, clear=clear) for clear in (True, False)]
+    distinct = starts[:1] if np.array_equal(starts[0], starts[1]) else starts
+    return _climb(observations, coordinates, distinct, method, rtol, threads)
+
+
+def _may_have_peaks(model: DependenceModel, free: Flags) -> bool:
+    """Tell whether some component has several parameters to estimate."""
+    return bool(np.bincount(model.owners[free]).max(initial=0) > 1)
 
 
 def coordinates_of(regression: Regression, fixed: Mapping[int, float]) -> Coordinates:
@@ -146,7 +155,7 @@ def _screened(
         return list(starts)
     terms = Conditional(model, observations, rtol, threads)
     values = np.array([terms(params, Derivatives.NONE)[0].values.sum() for params in starts])
-    several = np.bincount(model.owners[free]).max(initial=0) > 1
+    several = _may_have_peaks(model, free)
     return list(starts[np.argsort(-values, kind="stable")][: _CLIMBS if several else 1])
 
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from vinecens._base import Floats, Observations
 from vinecens._estimation.coordinates import Coordinates
+from vinecens._margins import JointMargins, StageOne
 from vinecens._models import DependenceModel, Derivatives, Terms
 
 
@@ -112,7 +112,11 @@ class JointObjective:
     """The full log-likelihood. A point is the copula's coordinates, then the margins'."""
 
     def __init__(
-        self, coordinates: Coordinates, margins: Any, rtol: float | None, threads: int | None
+        self,
+        coordinates: Coordinates,
+        margins: JointMargins[StageOne],
+        rtol: float | None,
+        threads: int | None,
     ) -> None:
         self._coordinates = coordinates
         self._margins = margins
@@ -136,7 +140,7 @@ class JointObjective:
             return None
         own = coordinates.scores(params, np.asarray(terms.by_params))
         by_lower = None if margins.observations.lower is None else terms.by_lower
-        by_data = terms.by_u, by_lower, by_entry
+        by_data = np.asarray(terms.by_u), by_lower, by_entry
         value = float(terms.values.sum() + margins.log_density.sum())
         gradient = np.concatenate([own.sum(axis=0), margins.gradient(*by_data)])
         if not (np.isfinite(value) and np.isfinite(gradient).all()):

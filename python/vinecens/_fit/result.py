@@ -482,7 +482,7 @@ class Fit(Savable, kind="fit"):
         """Test whether this fit and another are equally close to the true copula.
 
         The variance includes the margins' uncertainty (Chen, Fan, Pouzo and Ying 2010). Neither
-        model need be right, but the test is not for a model and a special case of it, and then warns.
+        model need be right, but the test is not for a model and a special case of it: that warns.
 
         Parameters
         ----------

@@ -19,7 +19,7 @@ class _Term(NamedTuple):
 
 @dataclass(frozen=True)
 class Ranks:
-    """Observations as closed ranges of whole numbers: i is known to precede j if last[i] < first[j].
+    """Observations as closed ranges of whole numbers: i surely precedes j if last[i] < first[j].
 
     Attributes
     ----------

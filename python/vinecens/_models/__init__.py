@@ -17,19 +17,15 @@ from vinecens._models.pair import (
     transposed,
     with_params,
 )
-from vinecens._models.protocol import (
-    FAR_OFF,
+from vinecens._models.protocol import FAR_OFF, DependenceModel, Label, inaccuracy, require_model
+from vinecens._models.records import (
     Component,
-    DependenceModel,
     Derivatives,
-    Label,
     Maximum,
     Parameter,
     Sensitivity,
     Step,
     Terms,
-    inaccuracy,
-    require_model,
 )
 from vinecens._models.structure import Edge, Layout
 from vinecens._models.vine import Vine, layout_of, require_vine, vine_from

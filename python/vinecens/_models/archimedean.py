@@ -15,7 +15,8 @@ from vinecens._models.arguments import inside
 from vinecens._models.latent import LARGEST_CLUSTER, STARTING_TAUS, LatentModel
 from vinecens._models.links import Link
 from vinecens._models.pair import FAMILIES, PairCopula
-from vinecens._models.protocol import Component, Label, Parameter
+from vinecens._models.protocol import Label
+from vinecens._models.records import Component, Parameter
 
 EXCHANGEABLE_FAMILIES = ("clayton", "gumbel", "frank", "joe")
 NESTED_FAMILIES = ("clayton", "gumbel", "frank")

@@ -12,7 +12,7 @@ from vinecens._models.arguments import inside
 from vinecens._models.latent import STARTING_TAUS, LatentModel
 from vinecens._models.links import link_for
 from vinecens._models.pair import FAMILIES, PairCopula, as_pair, with_params
-from vinecens._models.protocol import Component, Parameter
+from vinecens._models.records import Component, Parameter
 
 # The tanh-sinh rule on (0, 1) for Kendall's tau: its step, and its nodes on either side of 1/2.
 _STEP = 0.2

@@ -18,7 +18,8 @@ from vinecens._base import (
     frozen,
     generator,
 )
-from vinecens._models.protocol import DependenceModel, Derivatives, Terms
+from vinecens._models.protocol import DependenceModel
+from vinecens._models.records import Derivatives, Terms
 
 LARGEST_CLUSTER = 10_000
 # Kendall's tau of two members at the points from which a fit starts.

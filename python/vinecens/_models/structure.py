@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from vinecens._base import Floats, ModelError, brief, frozen
 from vinecens._core import MAX_MEMBERS
 from vinecens._models.pair import FAMILIES, PairCopula, as_pair
-from vinecens._models.protocol import Component, Parameter
 from vinecens._models.protocol import Label as Label
+from vinecens._models.records import Component, Parameter
 
 # An edge's first and second argument and its conditioning set, as column positions.
 Slot = tuple[int, int, tuple[int, ...]]

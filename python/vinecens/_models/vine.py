@@ -22,9 +22,9 @@ from vinecens._base import (
 from vinecens._models import arguments, peer, structure
 from vinecens._models.arguments import Grids
 from vinecens._models.pair import PairCopula, with_params
-from vinecens._models.protocol import (
+from vinecens._models.protocol import DependenceModel
+from vinecens._models.records import (
     Component,
-    DependenceModel,
     Derivatives,
     Evaluator,
     Maximum,
