@@ -5,6 +5,7 @@ mod problem;
 mod search;
 mod sensitivity;
 mod starts;
+mod summit;
 mod tuning;
 
 pub use problem::{Estimate, Method, Problem};

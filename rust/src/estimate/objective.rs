@@ -14,10 +14,28 @@ pub(super) struct Surface<'a, 'b> {
     /// The places of those that move, ascending.
     pub free: Vec<usize>,
     pub effort: Effort,
+    pub correction: Option<Correction>,
     pub control: &'a Control<'a>,
 }
 
-impl Surface<'_, '_> {
+/// A plane that is added to a rough likelihood, to make it touch the exact one at a point.
+pub(super) struct Correction {
+    pub params: Vec<f64>,
+    pub value: f64,
+    pub slopes: Vec<f64>,
+}
+
+impl<'a, 'b> Surface<'a, 'b> {
+    pub fn new(
+        likelihood: &'a mut Likelihood<'b>,
+        params: &'a mut [f64],
+        free: Vec<usize>,
+        effort: Effort,
+        control: &'a Control<'a>,
+    ) -> Self {
+        Self { likelihood, params, free, effort, correction: None, control }
+    }
+
     /// Starts a search at the current parameters, which `all` describes.
     pub fn ascent(self, all: &[Parameter]) -> Result<Ascent<Self>> {
         self.likelihood.track(Wanted { params: self.free.clone(), by_data: false });
@@ -31,7 +49,16 @@ impl Objective for Surface<'_, '_> {
     fn evaluate(&mut self, params: &[f64]) -> Result<Value> {
         self.free.iter().zip(params).for_each(|(&k, &value)| self.params[k] = value);
         self.likelihood.evaluate(self.params, !params.is_empty(), self.effort, self.control)?;
-        let total = self.likelihood.gather_total(true);
+        let mut total = self.likelihood.gather_total(true);
+        if let Some(Correction { params: touching, value, slopes }) = &self.correction {
+            total.value += value;
+            for (i, slope) in slopes.iter().enumerate() {
+                total.value += slope * (params[i] - touching[i]);
+                total.gradient[i] += slope;
+            }
+            // The nodes are frozen, so the surface is smooth to rounding.
+            total.noise = 0.0;
+        }
         Ok(Value { value: total.value, gradient: total.gradient, noise: total.noise })
     }
 

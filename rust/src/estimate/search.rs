@@ -3,12 +3,11 @@
 use super::objective::Surface;
 use super::problem::{Estimate, Method, Problem};
 use super::starts::EdgeSearch;
+use super::summit::Summit;
 use super::tuning::*;
 use crate::control::Control;
 use crate::error::Result;
-use crate::likelihood::tuning::LARGE_RTOL;
 use crate::likelihood::{Effort, Total};
-use crate::optimise::Ascent;
 use crate::vine::Vine;
 
 /// A fit in progress.
@@ -69,7 +68,7 @@ impl Problem<'_> {
         // The sequential step, as a start, unless every edge has had one.
         let started = self.vine.dimension() > SMALL_VINE || self.seeded >= structure.edges.len();
         if !started && !higher.is_empty() && higher != joint {
-            let surface = Surface { likelihood, params, free: higher, effort: COARSE, control };
+            let surface = Surface::new(likelihood, params, higher, COARSE, control);
             surface.ascent(&parameters)?.climb(TREES_GAIN)?;
         }
 
@@ -78,24 +77,21 @@ impl Problem<'_> {
             if likelihood.has_large_integrals() { ROUGH.large_floor } else { ROUGH.small_floor };
         let rough_first = likelihood.has_integrals() && !joint.is_empty() && tolerance < floor;
         let effort = if rough_first { ROUGH } else { self.exact() };
-        let surface = Surface { likelihood, params, free: joint.clone(), effort, control };
+        let surface = Surface::new(likelihood, params, joint.clone(), effort, control);
         let mut ascent = surface.ascent(&parameters)?;
-        let converged = self.finish(&mut ascent, rough_first)?;
+        let Summit { converged, total, evaluations } = self.finish(&mut ascent, rough_first)?;
         let unidentified = ascent.unidentified();
         progress.note(converged, &joint, &unidentified);
 
         let Progress { params, converged, unidentified } = progress;
-        if !likelihood.gather_total(false).tolerance_met {
-            likelihood.evaluate(&params, false, Effort::FULL, control)?;
-        }
-        let Total { value: loglik, error, tolerance_met, .. } = likelihood.gather_total(false);
+        let Total { value: loglik, error, tolerance_met, .. } = total;
         let at_bound = |k: usize| self.free[k] && parameters[k].bounds.contains(&params[k]);
         Ok(Estimate {
             at_bound: (0..count).map(at_bound).collect(),
             params,
             loglik,
             converged: converged && error <= FAR_OFF.max(10.0 * tolerance),
-            evaluations: likelihood.evaluations(),
+            evaluations,
             error,
             tolerance_met,
             unidentified,
@@ -144,7 +140,7 @@ impl Problem<'_> {
         }
         let effort = if is_final { Effort::FULL } else { COARSE };
         let start = params.to_vec();
-        let surface = Surface { likelihood, params, free: own.clone(), effort, control };
+        let surface = Surface::new(likelihood, params, own.clone(), effort, control);
         let mut ascent = surface.ascent(&parameters)?;
         let before = ascent.value();
         let converged = ascent.climb(if is_final { EXACT_GAIN } else { EDGE_GAIN })?;
@@ -155,46 +151,5 @@ impl Problem<'_> {
             progress.params = start;
         }
         Ok(())
-    }
-
-    /// The effort of the last climb.
-    fn exact(&self) -> Effort {
-        // Sobol errors fall about as the reciprocal of the points.
-        let more = self.rtol.map_or(1.0, |rtol| (LARGE_RTOL / rtol).max(0.25));
-        Effort { points: (SEARCH_POINTS as f64 * more) as usize, ..Effort::FULL }
-    }
-
-    /// Climbs on rough nodes if asked, then on exact ones, which are held while they roughly suffice.
-    fn finish(&self, ascent: &mut Ascent<Surface>, rough_first: bool) -> Result<bool> {
-        let tolerance = ascent.objective.likelihood.tolerance();
-        // Below this gain the estimate moves by less than the integrals' errors move it.
-        let gain = tolerance.powf(1.5).clamp(0.1 * EXACT_GAIN, 0.01);
-        if rough_first {
-            let likelihood = &ascent.objective.likelihood;
-            ascent.climb(if likelihood.has_large_integrals() {
-                LARGE_ROUGH_GAIN
-            } else {
-                ROUGH_GAIN
-            })?;
-            ascent.objective.effort = self.exact();
-            ascent.look()?;
-        }
-        // The same holds where the cap on the points leaves larger errors than the tolerance.
-        let Total { error, noise, .. } = ascent.objective.likelihood.gather_total(false);
-        let gain = if error > 3.0 * tolerance { gain.max(NOISE_GAIN * noise) } else { gain };
-        let held = Effort { slack: FINAL_SLACK, ..self.exact() };
-        ascent.objective.effort = held;
-        let converged = ascent.climb(gain)?;
-        let likelihood = &ascent.objective.likelihood;
-        if likelihood.has_large_integrals()
-            || likelihood.gather_total(false).error < 3.0 * tolerance
-        {
-            return Ok(converged);
-        }
-        // The climb has left its nodes behind.
-        ascent.objective.effort = self.exact();
-        ascent.look()?;
-        ascent.objective.effort = held;
-        ascent.climb(gain)
     }
 }

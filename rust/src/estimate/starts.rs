@@ -104,7 +104,7 @@ impl EdgeSearch<'_> {
     ) -> Result<Candidate> {
         let gain = if likelihood.has_integrals() { EDGE_GAIN } else { PEAK_GAIN };
         let control = self.control;
-        let surface = Surface { likelihood, params: &mut params, free, effort: COARSE, control };
+        let surface = Surface::new(likelihood, &mut params, free, COARSE, control);
         let value = match surface.ascent(self.parameters) {
             Err(Error::Data(_)) => f64::NEG_INFINITY,
             started => {

@@ -11,7 +11,7 @@ pub(super) const COARSE: Effort =
     Effort { small_floor: 0.1, large_floor: 0.1, slack: 10.0, points: 1 << 9 };
 /// Standard errors need fewer digits than a likelihood.
 pub(super) const FOR_ERRORS: Effort =
-    Effort { small_floor: 1e-4, large_floor: 3e-2, slack: 1.0, points: 1 << 11 };
+    Effort { small_floor: 1e-3, large_floor: 3e-2, slack: 1.0, points: 1 << 11 };
 /// The step, on a link scale, of the differences of scores behind standard errors.
 pub(super) const DIFFERENCE_STEP: f64 = 1e-6;
 
@@ -20,6 +20,15 @@ pub(super) const DIFFERENCE_STEP: f64 = 1e-6;
 pub(super) const SEARCH_POINTS: usize = 1 << 13;
 /// The last steps keep their nodes until an error exceeds this many tolerances.
 pub(super) const FINAL_SLACK: f64 = 30.0;
+/// A climb whose errors end above this many tolerances has left its nodes behind.
+pub(super) const LEFT_BEHIND: f64 = 3.0;
+/// Rough nodes are corrected at most so often. Their curvature is right to about a hundredth, so a
+/// rise of this many tolerances leaves an error of a few.
+pub(super) const CORRECTIONS: usize = 2;
+pub(super) const CORRECTED_RISE: f64 = 200.0;
+/// The gradient for that may have this many tolerances of error, which moves the estimate by less
+/// than a thousandth of its standard error.
+pub(super) const GRADIENT_SLACK: f64 = 50.0;
 /// Integrals are far off if an error exceeds this, and ten tolerances. The maximum of such a
 /// surface is no estimate.
 pub(super) const FAR_OFF: f64 = 0.01;

@@ -1,9 +1,10 @@
 //! What every integrator is given, and where it leaves its results.
 
 use super::integrand::Integrand;
+use super::tuning::FULL_INVERSES_BELOW;
 use crate::control::Control;
 use crate::observations::Clusters;
-use crate::pair::LaneParams;
+use crate::pair::{LaneParams, Precision};
 use crate::quadrature::Integral;
 use crate::simd::{Level, ProbBlock, WIDTH};
 use crate::vine::{Cascade, Columns, Program, Run, Vine, Wanted};
@@ -50,7 +51,9 @@ impl<'a> Task<'a> {
     where
         'a: 'b,
     {
-        Run { simd: self.simd, vine: self.vine, program, columns }
+        let precision =
+            if self.target < FULL_INVERSES_BELOW { Precision::Full } else { Precision::Node };
+        Run { simd: self.simd, vine: self.vine, program, columns, precision }
     }
 
     /// The integrand's columns for another of its programs, if derivatives are wanted.

@@ -18,6 +18,8 @@ pub(super) const ANCHOR_REACH: f64 = 0.7;
 
 // The substitution.
 
+/// Below this tolerance a node's inverse h-function is iterated to full precision.
+pub(super) const FULL_INVERSES_BELOW: f64 = 1e-7;
 /// Up to this strength, a tau of about 0.92, Frank's analytic density needs no substitution.
 pub(super) const PLAIN_UP_TO: f64 = 2.5;
 /// Up to this one, a tau of about 0.7, it cannot hide anything from a rule either.
@@ -81,6 +83,8 @@ pub(super) const MOST_CAUTION: f64 = 1000.0;
 pub(super) const NEAR_END_CAUTION: f64 = 4.0;
 /// And by this in a single integral, where no other axis averages accidents out and nodes are cheap.
 pub(super) const SINGLE_CAUTION: f64 = 20.0;
+/// And by this with an interval drawn through a chain, whose rule expects regular ends.
+pub(super) const INTERVAL_CAUTION: f64 = 15.0;
 /// A smaller rule's true error is usually below a thirtieth of its estimate. If it was more, the
 /// next estimate is raised in proportion.
 pub(super) const SURPRISE_CAUTION: f64 = 30.0;
@@ -98,20 +102,24 @@ pub(super) const NEGLIGIBLE_LN: f64 = -30.0;
 pub(super) const MOST_TABLE_MEMBERS: u32 = 3;
 /// The most entries in a table: 128 nodes for each of three members.
 pub(super) const MOST_TABLE_ENTRIES: usize = 1 << 21;
-/// The grid that an elimination starts with, per digit of the tolerance.
-pub(super) const GRID_NODES_PER_DIGIT: f64 = 3.4;
 /// A grid's error is the change from one two sizes smaller. Where that is a small share of the
 /// change before, the error is taken to shrink by this many times that share, and no more than so.
 pub(super) const GRID_SAFETY: f64 = 2.0;
 pub(super) const LEAST_SHRINKAGE: f64 = 0.2;
-/// Two grids that both miss a ridge can agree. So a grid has at least this many nodes per digit
-/// and unit of steepness: the density at the centre of an edge, times that of the edges beneath it.
-pub(super) const GRID_NODES_PER_STEEPNESS: f64 = 2.0;
+/// Normalised sums across an unresolved ridge converge only as the square of the step, so in a
+/// Markov tree the error is this many times the change.
+pub(super) const TREE_SAFETY: f64 = 2.0;
+/// The nodes that a grid starts with per digit of the tolerance: at least, and per unit of
+/// steepness, which is the density at the centre of an edge times that of the edges beneath it. Two
+/// grids that both miss a ridge can agree. A Markov tree's normalised sums are the most forgiving.
+pub(super) const GRID_NODES_PER_DIGIT: [f64; 2] = [3.4, 2.0];
+pub(super) const TREE_NODES_PER_DIGIT: [f64; 2] = [10.5, 1.2];
 /// However rough the tolerance, a grid is sized for this many digits: a search would exploit its errors.
 pub(super) const FEWEST_GRID_DIGITS: f64 = 2.0;
-/// The crowding of a singular and of a regular end. A Markov tree can afford the nodes for more.
-pub(super) const TREE_ENDS: [u8; 2] = [3, 2];
-pub(super) const TABLE_ENDS: [u8; 2] = [2, 1];
+/// The crowding of a singular end in a table of three members, which has few nodes to spare.
+pub(super) const TABLE_SINGULAR_END: u8 = 2;
+/// The logit beyond which a Markov tree's nodes thin out.
+pub(super) const LOGIT_BEND: f64 = 3.0;
 /// Sobol points need about this number over the tolerance, counted as entries of a table.
 pub(super) const GRID_BEATS_SOBOL: f64 = 60.0;
 /// The share of a member's mean logit by which its nodes are moved.

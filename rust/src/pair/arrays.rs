@@ -1,6 +1,6 @@
 //! A pair copula's functions on plain arrays, the boundary of the square included.
 
-use super::{Inversion, PairCopula, PairFactor, Pass};
+use super::{Inversion, PairCopula, PairFactor, Pass, Precision};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::simd::{Job, Lanes, Level, Logs, ProbBlock, ScaledBlock, WIDTH, all_within};
@@ -120,7 +120,12 @@ impl PairCopula {
             probabilities.clone_from(&args[position]);
             self.invert(
                 level,
-                Inversion { position, given: &args[1 - position], level: probabilities },
+                Inversion {
+                    position,
+                    given: &args[1 - position],
+                    level: probabilities,
+                    precision: Precision::Full,
+                },
             );
         } else {
             probabilities.resize(args[0].len(), ProbBlock::HALF);

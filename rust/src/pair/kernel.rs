@@ -76,6 +76,15 @@ pub(crate) struct Inversion<'a> {
     pub given: &'a [ProbBlock],
     /// Overwritten by the result.
     pub level: &'a mut [ProbBlock],
+    pub precision: Precision,
+}
+
+/// How far an inverse without a closed form is iterated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Precision {
+    Full,
+    /// To about 1e-9, which is enough for a quadrature node at the usual tolerances.
+    Node,
 }
 
 /// A family's compiled entry points.
@@ -274,7 +283,7 @@ impl<F: Formulas> Job for Invert<'_, F> {
 
     #[inline(always)]
     fn run<V: Lanes>(self) {
-        let Self(setting, Inversion { position, given, level }, _) = self;
+        let Self(setting, Inversion { position, given, level, .. }, _) = self;
         let Orientation { flip, sign, .. } = setting.orientation::<F>([false; 2]);
         let transposed = setting.is_transposed();
         let mut constants = None;

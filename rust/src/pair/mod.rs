@@ -18,7 +18,7 @@ use std::fmt;
 pub use arrays::Function;
 pub(crate) use families::CATALOGUE;
 use family::Entry;
-pub(crate) use kernel::{Inversion, LaneParams, PairFactor, Pass, Slopes};
+pub(crate) use kernel::{Inversion, LaneParams, PairFactor, Pass, Precision, Slopes};
 pub(crate) use lanes::Copulas;
 use parameter::Params;
 pub(crate) use parameter::{Link, MAX_PARAMS, Parameter};

@@ -142,7 +142,12 @@ fn lane_results(
         results.extend(slopes.blocks.iter().flatten().map(|block| block.0[lane]));
     }
     let mut roots = args[1].clone();
-    invert(Inversion { position: 1, given: &args[0], level: &mut roots });
+    invert(Inversion {
+        position: 1,
+        given: &args[0],
+        level: &mut roots,
+        precision: Precision::Full,
+    });
     results.push(roots[0].logit(lane));
     results
 }

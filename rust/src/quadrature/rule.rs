@@ -7,7 +7,9 @@
 use std::sync::OnceLock;
 
 use super::jacobi::Jacobi;
-use super::tuning::{ANALYTIC_FLOOR, PANEL_FLOOR, SINGULAR_FLOOR, TRUSTED_DECAY};
+use super::tuning::{
+    ANALYTIC_FLOOR, ANALYTIC_TRUSTED_DECAY, PANEL_FLOOR, SINGULAR_FLOOR, TRUSTED_DECAY,
+};
 use crate::simd::{DEPTH, Lanes, ProbBlock, Scalar};
 
 pub(crate) const NULLS: usize = 6;
@@ -88,6 +90,8 @@ impl Rule {
             let jacobi = Jacobi::new(a, b, n);
             let zeros = jacobi.zeros();
             let christoffel = |&t: &f64| 1.0 / jacobi.values(t).iter().map(|p| p * p).sum::<f64>();
+            let trusted =
+                if crowding == Crowding::NONE { ANALYTIC_TRUSTED_DECAY } else { TRUSTED_DECAY };
             let floor = match a.max(b) {
                 // Such small rules only serve narrow ranges, across which nothing can hide.
                 _ if n < 5 => 0.0,
@@ -99,7 +103,7 @@ impl Rule {
                 weights: zeros.iter().map(christoffel).collect(),
                 ln_weights: zeros.iter().map(|t| christoffel(t).ln()).collect(),
                 polynomials: zeros.iter().map(|&t| highest(&jacobi.values(t))).collect(),
-                trusted_pairs: (TRUSTED_DECAY * n as f64 / 2.0).round().max(1.0) as usize,
+                trusted_pairs: (trusted * n as f64 / 2.0).round().max(1.0) as usize,
                 floor,
             }
         })

@@ -3,6 +3,8 @@
 /// A Gauss rule of `n` nodes is exact for `n / 2` more pairs of degrees than its nodes can show.
 /// The decay of the last coefficients is trusted for this share of them.
 pub(super) const TRUSTED_DECAY: f64 = 0.6;
+/// The same for a rule without crowding, whose integrands have no singular ends to slow it.
+pub(super) const ANALYTIC_TRUSTED_DECAY: f64 = 0.9;
 /// The share of the last coefficients that is charged however fast they fall, for an analytic
 /// integrand: a slower component can hide beneath them.
 pub(super) const ANALYTIC_FLOOR: f64 = 1e-3;

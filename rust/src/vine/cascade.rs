@@ -12,7 +12,7 @@ use super::program::{Operation, Step};
 use super::ranges::{Mass, Place};
 use super::rectangle::Rectangle;
 use super::{Columns, Program, Vine};
-use crate::pair::{Copulas, LaneParams, Pass, Slopes};
+use crate::pair::{Copulas, LaneParams, Pass, Precision, Slopes};
 use crate::simd::{Block, Level, Logs, ProbBlock};
 
 /// A program with the pair copulas to run it on.
@@ -21,6 +21,7 @@ pub(crate) struct Run<'a> {
     pub simd: Level,
     pub vine: &'a Vine,
     pub program: &'a Program,
+    pub precision: Precision,
     /// If set, the steps keep the slopes that the reverse sweep needs for these derivatives.
     pub columns: Option<&'a Columns>,
 }
@@ -147,7 +148,12 @@ impl Cascade {
                 copulas(edge).evaluate(run.simd, pass);
             }
             Operation::Invert { edge, side } => {
-                let inverse = Inverse { copulas: copulas(edge), side, inputs: [first, second] };
+                let inverse = Inverse {
+                    copulas: copulas(edge),
+                    side,
+                    inputs: [first, second],
+                    precision: run.precision,
+                };
                 inverse.run(run.simd, &mut outputs, spare, slopes);
             }
             Operation::Mass => {

@@ -1,12 +1,13 @@
 //! The step that finds an edge's argument from its conditional, with the slopes of that map.
 
-use crate::pair::{Copulas, Inversion, Pass, Slopes};
+use crate::pair::{Copulas, Inversion, Pass, Precision, Slopes};
 use crate::simd::{Job, Lanes, Level, ProbBlock};
 
 /// An edge whose argument at `side` is found from its conditional.
 pub(super) struct Inverse<'a> {
     pub copulas: Copulas<'a>,
     pub side: usize,
+    pub precision: Precision,
     pub inputs: [&'a [ProbBlock]; 2],
 }
 
@@ -18,11 +19,11 @@ impl Inverse<'_> {
         spare: &mut Vec<ProbBlock>,
         mut slopes: Option<&mut Slopes>,
     ) {
-        let Self { copulas, side, inputs } = self;
+        let Self { copulas, side, inputs, precision } = self;
         let (root, other) = if side == 0 { (first, second) } else { (second, first) };
         let given = inputs[1 - side];
         root.copy_from_slice(inputs[side]);
-        copulas.invert(simd, Inversion { position: side, given, level: root });
+        copulas.invert(simd, Inversion { position: side, given, level: root, precision });
         if other.is_empty() && slopes.is_none() {
             return;
         }

@@ -4,6 +4,7 @@ use super::{Builder, Cascade, Draw, Program, Run, Slot, Vine};
 use crate::control::Control;
 use crate::error::Result;
 use crate::observations::Pattern;
+use crate::pair::Precision;
 use crate::simd::{Level, ProbBlock, Scalar, WIDTH};
 
 /// Blocks per pass, few enough for the slots to stay in the nearest caches.
@@ -62,7 +63,13 @@ impl Vine {
         control: &Control,
     ) -> Result<Vec<f64>> {
         let d = self.dimension();
-        let run = Run { simd: Level::current(), vine: self, program, columns: None };
+        let run = Run {
+            simd: Level::current(),
+            vine: self,
+            program,
+            columns: None,
+            precision: Precision::Full,
+        };
         let mut output = vec![0.0; input.len()];
         let tasks = input.chunks(ROWS * WIDTH * d).zip(output.chunks_mut(ROWS * WIDTH * d));
         let threaded = input.len() * d > THREADED;

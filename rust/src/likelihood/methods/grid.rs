@@ -4,16 +4,16 @@
 //! error. A pass back from the integral gives each table's law on the grid, and the scores are the
 //! means of the factors' scores under those laws. Only the size is held between evaluations.
 
+use super::axis::Axis;
 use crate::error::Result;
-use crate::likelihood::integrand::{Integrand, Shape, shape};
 use crate::likelihood::tables::{Elimination, Source, Table};
 use crate::likelihood::task::{Items, Task};
 use crate::likelihood::tuning::*;
 use crate::linalg::dot;
 use crate::quadrature::tuning::VALUE_NOISE;
-use crate::quadrature::{AddRows, Crowding, Integral, Node, ORDERS, Rule};
+use crate::quadrature::{AddRows, Integral, ORDERS};
 use crate::simd::{Block, ProbBlock, ScaledBlock, WIDTH};
-use crate::vine::{Cascade, Draw, MAX_MEMBERS, Program, Rows, Run, members_of};
+use crate::vine::{Cascade, MAX_MEMBERS, Program, Rows, Run, members_of};
 
 /// Grids are compared this many places apart in [`ORDERS`], a factor of about 1.4.
 const SIZE_STEP: usize = 2;
@@ -32,7 +32,7 @@ pub(in crate::likelihood) struct Layout {
 
 /// Whether the task can afford a grid that resolves the integrand's ridges, and should.
 pub(super) fn resolves(task: &Task, elimination: &Elimination) -> bool {
-    let size = first_size(task);
+    let size = first_size(task, elimination);
     let beats_sobol =
         |order: usize| order.pow(elimination.width) as f64 * task.target < GRID_BEATS_SOBOL;
     is_affordable(task, elimination, size) && (elimination.width < 3 || beats_sobol(ORDERS[size]))
@@ -43,7 +43,12 @@ fn is_affordable(task: &Task, elimination: &Elimination, size: usize) -> bool {
     size < ORDERS.len() && ORDERS[size].pow(elimination.width) <= budget
 }
 
-fn first_size(task: &Task) -> usize {
+/// Whether it is a Markov tree with normalised sums.
+fn is_tree(task: &Task, elimination: &Elimination) -> bool {
+    elimination.width < 3 && !task.integrand.is_smooth
+}
+
+fn first_size(task: &Task, elimination: &Elimination) -> usize {
     let structure = &task.vine.structure;
     let part = &task.integrand.part;
     let members = part.factors.iter().fold(0, |all, factor| all | factor.needs(structure));
@@ -57,7 +62,9 @@ fn first_size(task: &Task) -> usize {
         (0..2).for_each(|side| steepness[structure.output(edge, side)] = own);
     }
     let steepest = steepness.into_iter().fold(0.0, f64::max).exp();
-    let per_digit = GRID_NODES_PER_DIGIT.max(GRID_NODES_PER_STEEPNESS * steepest);
+    let [least, per_steepness] =
+        if is_tree(task, elimination) { TREE_NODES_PER_DIGIT } else { GRID_NODES_PER_DIGIT };
+    let per_digit = least.max(per_steepness * steepest);
     let nodes =
         ((per_digit * task.digits.max(FEWEST_GRID_DIGITS)) as usize).max(FEWEST_NODES + SIZE_STEP);
     ORDERS.partition_point(|&order| order < nodes)
@@ -78,7 +85,7 @@ pub(super) fn integrate(
         items.nodes += entries(size) * task.integrand.dimensions();
         Grid::filled(task, elimination, cluster, size, shifts, cascade)
     };
-    let first = first_size(task);
+    let first = first_size(task, elimination);
     let mut trigger = if held.is_some() { task.trigger } else { task.target };
     let mut layout = held.unwrap_or_else(|| {
         Box::new(Layout { size: first, shifts: [0.0; MAX_MEMBERS], error: f64::INFINITY })
@@ -86,7 +93,7 @@ pub(super) fn integrate(
     let grid = if task.is_frozen() {
         sum(layout.size, &layout.shifts)?
     } else {
-        if layout.error.is_infinite() && !task.integrand.is_smooth {
+        if layout.error.is_infinite() && !task.integrand.is_smooth && elimination.width == 3 {
             layout.shifts = sum(PILOT_SIZE, &layout.shifts)?.shifts();
         }
         layout.size = layout.size.max(first);
@@ -96,8 +103,9 @@ pub(super) fn integrate(
             let grid = sum(layout.size, &layout.shifts)?;
             // The change is the coarser grid's error. If changes shrink, so will the finer one's.
             let change = (grid.integral() - coarse).abs();
+            let shrinkage = (GRID_SAFETY * change / change_before).clamp(LEAST_SHRINKAGE, 1.0);
             layout.error =
-                change * (GRID_SAFETY * change / change_before).clamp(LEAST_SHRINKAGE, 1.0);
+                change * if is_tree(task, elimination) { TREE_SAFETY } else { shrinkage };
             let next = layout.size + SIZE_STEP;
             if layout.error <= trigger || !is_affordable(task, elimination, next) {
                 break grid;
@@ -134,42 +142,6 @@ struct Grid<'a> {
     shares: Vec<Vec<Block>>,
 }
 
-#[derive(Default)]
-struct Axis {
-    nodes: Vec<Node>,
-    weights: Vec<f64>,
-}
-
-impl Axis {
-    /// A rule whose nodes have their odds multiplied by `e^shift`. That keeps its ends as they are.
-    fn new(rule: &Rule, shift: f64) -> Self {
-        let odds = shift.exp();
-        let total = |node: &Node| odds * node.p + node.q;
-        let moved = |node: &Node| Node {
-            p: odds * node.p / total(node),
-            q: node.q / total(node),
-            excess: 0.0,
-        };
-        let weight = |(node, weight): (&Node, &f64)| weight * odds / total(node).powi(2);
-        Self {
-            nodes: rule.nodes.iter().map(moved).collect(),
-            weights: rule.nodes.iter().zip(&rule.weights).map(weight).collect(),
-        }
-    }
-}
-
-fn rule(integrand: &Integrand, width: u32, member: usize, size: usize) -> &'static Rule {
-    let [singular, regular] = if width < 3 { TREE_ENDS } else { TABLE_ENDS };
-    let crowding = match shape(&integrand.part, &Draw::plain(member), integrand.is_smooth) {
-        Shape::Narrow | Shape::Analytic => Crowding::NONE,
-        Shape::Interval => WIDE_INTERVAL,
-        Shape::Singular(Crowding(ends)) => {
-            Crowding(ends.map(|end| if end == SINGULAR_END { singular } else { regular }))
-        }
-    };
-    Rule::gauss(crowding, size)
-}
-
 impl<'a> Grid<'a> {
     fn filled(
         task: &'a Task,
@@ -182,7 +154,7 @@ impl<'a> Grid<'a> {
         let mut axes: Vec<_> = (0..task.clusters.d).map(|_| Axis::default()).collect();
         for member in members_of(task.integrand.part.unknown) {
             axes[member] =
-                Axis::new(rule(task.integrand, elimination.width, member, size), shifts[member]);
+                Axis::new(task.integrand, elimination.width, member, size, shifts[member]);
         }
         let mut grid =
             Self { task, elimination, cluster, size, axes, ln: Vec::new(), shares: Vec::new() };

@@ -13,6 +13,7 @@
 //!
 //! Narrow ranges do not count as members here, and a Markov tree goes straight to its grid.
 
+mod axis;
 mod closed;
 mod grid;
 mod lines;

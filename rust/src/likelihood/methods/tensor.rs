@@ -56,6 +56,8 @@ impl Attempt {
         }
         if task.integrand.dimensions() == 1 {
             caution *= SINGLE_CAUTION;
+        } else if task.integrand.shapes.contains(&Shape::Interval) {
+            caution *= INTERVAL_CAUTION;
         }
         // The change from smaller rules shows how well their null rules did.
         let surprise = self.before.map_or(0.0, |before| (sum.ln - before.ln).abs() / before.error);
