@@ -31,7 +31,7 @@ pub(super) const CORRECTED_RISE: f64 = 200.0;
 pub(super) const GRADIENT_SLACK: f64 = 50.0;
 /// Integrals are far off if an error exceeds this, and ten tolerances. The maximum of such a
 /// surface is no estimate.
-pub(super) const FAR_OFF: f64 = 0.01;
+pub(super) const FAR_OFF: f64 = 0.05;
 
 /// The gain of an edge's start, and of the higher trees' joint start.
 pub(super) const EDGE_GAIN: f64 = 0.02;

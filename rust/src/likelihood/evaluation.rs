@@ -179,7 +179,8 @@ impl<'a> Likelihood<'a> {
     ) -> Result<()> {
         self.set_params(params)?;
         if self.has_integrals() {
-            self.move_anchor(&[self.vine.clone()], effort);
+            let vine = self.vine.clone();
+            self.move_anchor(&[vine], effort);
         }
         self.run(&[], scores, effort, control)
     }

@@ -134,7 +134,7 @@ impl Likelihood<'_> {
             let (end, target) =
                 if at < d { (End::Upper, &mut u) } else { (End::Lower, &mut lower) };
             let x = self.clusters.at(cluster as u32, at % d, end);
-            if x >= f64::MIN_POSITIVE && x < 1.0 {
+            if (f64::MIN_POSITIVE..1.0).contains(&x) {
                 target[cluster * d + at % d] += by_logit / (x * (1.0 - x));
             }
         });

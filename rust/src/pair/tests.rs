@@ -3,7 +3,7 @@
 use super::Function::*;
 use super::*;
 use crate::Control;
-use crate::simd::{Block, ProbBlock, ScaledBlock, WIDTH};
+use crate::simd::{Block, Level, ProbBlock, ScaledBlock, WIDTH};
 
 const FUNCTIONS: [Function; 6] = [LogPdf, Cdf, Hfunc1, Hfunc2, Hinv1, Hinv2];
 const U: [f64; 8] = [0.3, 0.85, 0.5, 0.02, 0.97, 1e-9, 1e-5, 1.0 - 1e-9];
@@ -125,7 +125,7 @@ fn lane_results(
         blocks
     });
     let mut results = Vec::new();
-    for term in [PairFactor::Density, PairFactor::Cdf] {
+    for term in [PairFactor::Density, PairFactor::CDF] {
         let mut conditionals = args.clone();
         let mut product = [ScaledBlock::ONE];
         let blocks = std::array::from_fn(|_| vec![Block::ZERO; outputs]);

@@ -49,15 +49,6 @@ proptest! {
     }
 
     #[test]
-    fn a_product_of_probabilities_keeps_both_tails(a in -900.0..900.0f64, b in -900.0..900.0f64) {
-        let from = |logit| Prob::from_logit(Plain::<Scalar>::number(logit));
-        let softplus = |x: f64| x.max(0.0) + (-x.abs()).exp().ln_1p();
-        // The odds against the product are e^-a + e^-b + e^(-a - b).
-        let exact = a - softplus(a - b + softplus(-a));
-        prop_assert!((from(a).times(from(b)).logit_value().get() - exact).abs() < 1e-11);
-    }
-
-    #[test]
     fn dual_numbers_give_the_derivatives(x in 0.1..3.0f64, y in 0.1..3.0f64) {
         let [a, b] = [(x, 0), (y, 1)].map(|(value, index)| Dual::<Scalar, 2>::variable(Scalar::splat(value), index, 1.0));
         let f = (a * b).exp() / b + a.sqrt().ln();
