@@ -23,7 +23,9 @@ def log_integral(log_density, lower, upper, *, boxes, tolerance, budget):
     """Integrate ``exp(log_density(points))`` between two corners; NaN if that does not settle."""
     dimensions = len(lower)
     cuts = 2.5 * np.sinh(np.linspace(np.arcsinh(-40 / 2.5), np.arcsinh(HIGHEST / 2.5), boxes + 1))
-    cuts = np.concatenate([[LOWEST, -300, -140, -70], cuts])
+    # A spike can lie anywhere in the far tail, and a single integral can afford to look for it.
+    far = np.linspace(LOWEST, -40, 2 * boxes) if dimensions == 1 else [LOWEST, -300, -140, -70, -40]
+    cuts = np.concatenate([far[:-1], cuts])
     index = np.array(list(itertools.product(range(len(cuts) - 1), repeat=dimensions)))
     corner = cuts[index]
     size = np.diff(cuts)[index]

@@ -54,7 +54,7 @@ def test_the_version_shows_the_simd_level_in_use():
         ("--fixed a,b:theta=1", r"needs --order"),
         ("--fixed nu=4", r"nu"),
         ("--fixed theta", r"NAME=NUMBER"),
-        ("--margins gompertz", r"'gompertz'.*weibull"),
+        ("--margins gamma", r"'gamma'.*weibull"),
         ("--margins=", r"empty"),
         ("--margins a=km,a=weibull", r"each member once"),
         ("--margins km,km", r"2"),

@@ -9,7 +9,7 @@ import numpy as np
 from vinecens._base import Flags, Floats, Indices, ModelError, Times
 from vinecens._data import ClusteredData, times_of
 from vinecens._fit import Fit, fitted_of
-from vinecens._margins import StageOne
+from vinecens._margins import KnownModel, StageOne
 from vinecens.plot import _canvas as canvas
 from vinecens.plot._canvas import PLAIN, colour
 from vinecens.plot._nonparametric import GAPS_UNASKED, NonparametricCurve
@@ -122,7 +122,9 @@ def _columns(times: Times, fitted: StageOne | None, members: Any) -> Sequence[in
         pooled = not times.labelled
     else:
         first = fitted.models[0]
-        pooled = first.pooled and fitted.models.count(first) == len(fitted.models)
+        is_one_curve = first.pooled and fitted.models.count(first) == len(fitted.models)
+        # A known distribution says nothing of whether the members are alike in the data.
+        pooled = is_one_curve and not (times.labelled and isinstance(first, KnownModel))
     return [None] if pooled else range(len(times.members))
 
 

@@ -83,14 +83,17 @@ impl Likelihood<'_> {
 
     /// Each cluster's error, and whether all are within their tolerances.
     fn gather_errors(&self, errors: &mut [f64]) -> bool {
-        let mut met = true;
+        // A part may exceed its share of the tolerance if the cluster's other parts leave room.
+        let mut used = vec![0.0; errors.len()];
         for chunk in self.chunks.iter().filter(|chunk| !chunk.items.errors.is_empty()) {
             let part = &self.integrands[chunk.integrand].part;
-            let tolerance = Self::tolerance_of(self.rtol(), part, Effort::FULL);
-            met &= chunk.items.errors.iter().all(|&error| error <= tolerance);
-            chunk.users().for_each(|(cluster, item)| errors[cluster] += chunk.items.errors[item]);
+            let whole = Self::tolerance_of(self.rtol(), part, Effort::FULL) * part.sharers as f64;
+            for (cluster, item) in chunk.users() {
+                errors[cluster] += chunk.items.errors[item];
+                used[cluster] += chunk.items.errors[item] / whole;
+            }
         }
-        met
+        used.iter().all(|&share| share <= 1.0)
     }
 
     /// Calls `add` with each place in a row of derivatives, a cluster, and a part of that entry.

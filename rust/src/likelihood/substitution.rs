@@ -40,7 +40,9 @@ pub(super) fn longest_chain(
     if part.pattern.narrow >> member & 1 == 1 {
         return Vec::new();
     }
-    let strength = vec![1.0; structure.edges.len()];
+    // An edge to observed members alone is one factor of a smooth weight, and counts least.
+    let unknowns = |members: u32| f64::from((members & part.unknown).count_ones());
+    let strength: Vec<_> = structure.edges.iter().map(|edge| unknowns(edge.union)).collect();
     let left = excluded | 1 << member;
     Search { structure, factors: &part.factors, strength: &strength, left }.best_chain(member).links
 }

@@ -79,6 +79,10 @@ pub(super) const SHORT_INTERVAL: f64 = 3.0;
 pub(super) const TRUSTED_STRENGTH: f64 = 0.5;
 pub(super) const CAUTION_PER_STRENGTH: f64 = 3.0;
 pub(super) const MOST_CAUTION: f64 = 1000.0;
+/// A spike of this strength, a Tawn `theta` of 8, can pass between two nodes without a trace. It
+/// then holds little mass, so only tolerances below the second figure need the careful methods.
+pub(super) const SHARP_SPIKE: f64 = 1.5;
+pub(super) const SPIKES_MATTER_BELOW: f64 = 1e-4;
 /// Errors are multiplied by this where an observation lies near an end.
 pub(super) const NEAR_END_CAUTION: f64 = 4.0;
 /// And by this in a single integral, where no other axis averages accidents out and nodes are cheap.
@@ -113,13 +117,15 @@ pub(super) const TREE_SAFETY: f64 = 2.0;
 /// steepness, which is the density at the centre of an edge times that of the edges beneath it. Two
 /// grids that both miss a ridge can agree. A Markov tree's normalised sums are the most forgiving.
 pub(super) const GRID_NODES_PER_DIGIT: [f64; 2] = [3.4, 2.0];
-pub(super) const TREE_NODES_PER_DIGIT: [f64; 2] = [10.5, 1.2];
+pub(super) const TREE_NODES_PER_DIGIT: [f64; 2] = [10.5, 2.0];
 /// However rough the tolerance, a grid is sized for this many digits: a search would exploit its errors.
 pub(super) const FEWEST_GRID_DIGITS: f64 = 2.0;
 /// The crowding of a singular end in a table of three members, which has few nodes to spare.
 pub(super) const TABLE_SINGULAR_END: u8 = 2;
 /// The logit beyond which a Markov tree's nodes thin out.
 pub(super) const LOGIT_BEND: f64 = 3.0;
+/// A larger shift of those nodes would take the densest away from a member's mass.
+pub(super) const MOST_ALIGNING_SHIFT: f64 = 1.0;
 /// Sobol points need about this number over the tolerance, counted as entries of a table.
 pub(super) const GRID_BEATS_SOBOL: f64 = 60.0;
 /// The share of a member's mean logit by which its nodes are moved.

@@ -109,7 +109,7 @@ impl Job for PlaceSpans<'_> {
 pub(super) struct PanelSum {
     pub value: f64,
     pub error: f64,
-    /// What lies beyond each end if the integrand goes on as it does there; infinite unless it falls.
+    /// What may lie beyond each end, in a tail or on a ridge; infinite unless the integrand falls.
     pub beyond: [f64; 2],
 }
 
@@ -134,8 +134,13 @@ impl PanelSum {
                 error = error.max(peak + gap(i).ln());
             }
         }
-        let beyond = |end: f64, fall: f64| if fall > 0.0 { end - fall.ln() } else { f64::INFINITY };
-        Self { value, error, beyond: [beyond(ln[0], slope(0)), beyond(ln[last + 1], -slope(last))] }
+        let beyond = |end: usize, inner: usize, fall: f64| {
+            let tail = if fall > 0.0 { -fall.ln() } else { f64::INFINITY };
+            let rises = ridges.iter().map(|distance| ridge_ahead(distance[inner], distance[end]));
+            ln[end] + rises.fold(tail, f64::max)
+        };
+        let beyond = [beyond(0, 1, slope(0)), beyond(last + 1, last, -slope(last))];
+        Self { value, error, beyond }
     }
 }
 
@@ -153,6 +158,13 @@ fn concave_peak([left, right]: [f64; 2], gap: f64, before: Option<f64>, after: O
         _ => f64::NEG_INFINITY,
     };
     if peak > left.max(right) + HIDDEN_RISE { peak } else { f64::NEG_INFINITY }
+}
+
+/// How far above an end a ridge beyond it may rise; minus infinity unless the nodes approach one.
+fn ridge_ahead(before: f64, at_end: f64) -> f64 {
+    // A distance that only settles towards a limit changes by less than this.
+    const APPROACH: f64 = 1e-3;
+    if at_end.abs() < before.abs() - APPROACH { at_end.abs() } else { f64::NEG_INFINITY }
 }
 
 /// The height of a ridge that passes unseen between two nodes; minus infinity if none does.

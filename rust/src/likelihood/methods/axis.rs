@@ -18,7 +18,7 @@ impl Axis {
             Shape::Narrow | Shape::Analytic => Crowding::NONE,
             Shape::Interval => WIDE_INTERVAL,
             // A Markov tree can afford the nodes for a rule that is even in the tails.
-            Shape::Singular(_) if width < 3 => return Self::on_logit_scale(ORDERS[size]),
+            Shape::Singular(_) if width < 3 => return Self::on_logit_scale(ORDERS[size], shift),
             Shape::Singular(Crowding(ends)) => {
                 Crowding(ends.map(|end| end.min(TABLE_SINGULAR_END)))
             }
@@ -42,16 +42,17 @@ impl Axis {
         }
     }
 
-    /// The trapezoidal rule in `x`, where the logit is `a sinh(x / a)`. A copula's ridge has a
-    /// constant width on the logit scale, so the error falls exponentially with the step. The reach
+    /// The trapezoidal rule in `x`, where the logit is `shift + a sinh(x / a)`. A copula's ridge has
+    /// a constant width on the logit scale, so the error falls exponentially with the step. The reach
     /// grows with the size, so that two sizes disagree if mass lies beyond it.
-    fn on_logit_scale(size: usize) -> Self {
+    fn on_logit_scale(size: usize, shift: f64) -> Self {
         // Nodes beyond this would need an exponent.
         const LARGEST_REACH: f64 = 95.0;
         let half = 0.5 * size as f64;
         let step = ((half + 2.0).min(LARGEST_REACH) / LOGIT_BEND).asinh() / half;
         let x = |i: usize| (i as f64 + 0.5 - half) * step;
-        let nodes: Vec<_> = (0..size).map(|i| Node::at_logit(LOGIT_BEND * x(i).sinh())).collect();
+        let node = |i: usize| Node::at_logit(shift + LOGIT_BEND * x(i).sinh());
+        let nodes: Vec<_> = (0..size).map(node).collect();
         let weight = |(i, node): (usize, &Node)| node.p * node.q * LOGIT_BEND * x(i).cosh() * step;
         Self { weights: nodes.iter().enumerate().map(weight).collect(), nodes }
     }

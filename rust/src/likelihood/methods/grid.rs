@@ -10,6 +10,7 @@ use crate::likelihood::tables::{Elimination, Source, Table};
 use crate::likelihood::task::{Items, Task};
 use crate::likelihood::tuning::*;
 use crate::linalg::dot;
+use crate::observations::End;
 use crate::quadrature::tuning::VALUE_NOISE;
 use crate::quadrature::{AddRows, Integral, ORDERS};
 use crate::simd::{Block, ProbBlock, ScaledBlock, WIDTH};
@@ -70,6 +71,21 @@ fn first_size(task: &Task, elimination: &Elimination) -> usize {
     ORDERS.partition_point(|&order| order < nodes)
 }
 
+/// Shifts under which right-censored members have the same nodes in the lower tail. A ridge that is
+/// narrower than the grid then passes through nodes, and not beside them all on the same side.
+fn aligning_shifts(task: &Task, cluster: u32) -> [f64; MAX_MEMBERS] {
+    let part = &task.integrand.part;
+    let from_zero = |&member: &usize| task.clusters.at(cluster, member, End::Lower) == 0.0;
+    let members: Vec<_> = members_of(part.unknown).filter(from_zero).collect();
+    let ln_upper = |member: usize| task.clusters.at(cluster, member, End::Upper).ln();
+    let mean = members.iter().map(|&member| ln_upper(member)).sum::<f64>() / members.len() as f64;
+    let mut shifts = [0.0; MAX_MEMBERS];
+    for member in members {
+        shifts[member] = (mean - ln_upper(member)).clamp(-MOST_ALIGNING_SHIFT, MOST_ALIGNING_SHIFT);
+    }
+    shifts
+}
+
 /// Integrates one item, from the grid that served it before if any.
 pub(super) fn integrate(
     task: &Task,
@@ -95,6 +111,9 @@ pub(super) fn integrate(
     } else {
         if layout.error.is_infinite() && !task.integrand.is_smooth && elimination.width == 3 {
             layout.shifts = sum(PILOT_SIZE, &layout.shifts)?.shifts();
+        }
+        if is_tree(task, elimination) {
+            layout.shifts = aligning_shifts(task, cluster);
         }
         layout.size = layout.size.max(first);
         let mut coarse = sum(layout.size - SIZE_STEP, &layout.shifts)?.integral();

@@ -17,6 +17,8 @@ pub(super) struct Screen {
     fixed_inputs: Vec<Slot>,
     /// By how much to distrust a rule, for the sharpest edge among those steps.
     pub caution: f64,
+    /// Whether one of them has a spike that can pass between two nodes.
+    pub has_sharp_spike: bool,
 }
 
 /// What one cluster's observations look like to the integrand.
@@ -39,14 +41,15 @@ impl Screen {
         let axis = integrand.dimensions() - integrand.wide_dimensions();
         let moving = || program.steps.iter().filter(|step| program.axes_of(step) >> axis != 0);
         let inputs = moving().flat_map(|step| step.inputs).flatten();
-        let edges = moving().filter_map(|step| step.edge());
-        let sharpness = edges.map(|edge| task.sharpness[edge]).fold(0.0, f64::max);
+        let edges = || moving().filter_map(|step| step.edge());
+        let sharpness = edges().map(|edge| task.sharpness[edge]).fold(0.0, f64::max);
         let trusted = if integrand.is_analytic() { PLAIN_UP_TO } else { TRUSTED_STRENGTH };
         let excess = (sharpness - trusted).max(0.0);
         Some(Self {
             axis,
             fixed_inputs: inputs.filter(|&slot| program.varies[slot] >> axis == 0).collect(),
             caution: (CAUTION_PER_STRENGTH * excess).exp().min(MOST_CAUTION),
+            has_sharp_spike: edges().any(|e| task.vine.pairs[e].spike_strength() > SHARP_SPIKE),
         })
     }
 

@@ -82,7 +82,8 @@ impl Attempt {
         }
         if let Some((screen, evidence)) = screened {
             let trusted = TRUSTED_SHORTFALL + (task.target / SMALL_RTOL).ln().max(0.0);
-            if shortfall.is_nan() || shortfall > trusted {
+            let may_hide = screen.has_sharp_spike && task.target < SPIKES_MATTER_BELOW;
+            if shortfall.is_nan() || shortfall > trusted || may_hide {
                 return Verdict::GiveUp;
             }
             let allowed = screen.allowed_gap(task, evidence, shortfall);
