@@ -21,6 +21,8 @@ from scipy.special import logsumexp
 SEED = 20_161
 # Per number of integrals: vines, and clusters for each.
 SIZES = {1: (5500, 8), 2: (2000, 4)}
+# Per number of integrals: the reference's first boxes on an axis, and those of a second attempt.
+BOXES = {1: (150, 900), 2: (8, 160)}
 LARGE = (250, 6)
 TOLERANCE = 1e-6
 LARGE_TOLERANCE = 1e-3
@@ -68,7 +70,7 @@ def piece_integral(case, row, start, end, is_reflected, fine):
         log_density,
         start,
         end,
-        boxes=(150 if single else 8) * (6 if fine else 1),
+        boxes=BOXES[len(case.inner)][fine],
         tolerance=1e-10 if fine or single else 3e-9,
         budget=20_000_000 if fine else 1_000_000,
     )

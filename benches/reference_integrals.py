@@ -23,8 +23,8 @@ def log_integral(log_density, lower, upper, *, boxes, tolerance, budget):
     """Integrate ``exp(log_density(points))`` between two corners; NaN if that does not settle."""
     dimensions = len(lower)
     cuts = 2.5 * np.sinh(np.linspace(np.arcsinh(-40 / 2.5), np.arcsinh(HIGHEST / 2.5), boxes + 1))
-    # A spike can lie anywhere in the far tail, and a single integral can afford to look for it.
-    far = np.linspace(LOWEST, -40, 2 * boxes) if dimensions == 1 else [LOWEST, -300, -140, -70, -40]
+    # A spike can lie anywhere in the far tail, so a finer search looks there too.
+    far = np.geomspace(LOWEST, -40, max(5, 2 * (boxes - 8)))
     cuts = np.concatenate([far[:-1], cuts])
     index = np.array(list(itertools.product(range(len(cuts) - 1), repeat=dimensions)))
     corner = cuts[index]

@@ -2,7 +2,7 @@
 
 /// A Gauss rule of `n` nodes is exact for `n / 2` more pairs of degrees than its nodes can show.
 /// The decay of the last coefficients is trusted for this share of them.
-pub(super) const TRUSTED_DECAY: f64 = 0.6;
+pub(super) const TRUSTED_DECAY: f64 = 0.45;
 /// The same for a rule without crowding, whose integrands have no singular ends to slow it.
 pub(super) const ANALYTIC_TRUSTED_DECAY: f64 = 0.9;
 /// The share of the last coefficients that is charged however fast they fall, for an analytic
@@ -10,7 +10,7 @@ pub(super) const ANALYTIC_TRUSTED_DECAY: f64 = 0.9;
 pub(super) const ANALYTIC_FLOOR: f64 = 1e-3;
 /// The same at a singular end with crowding `a`, as a multiple of `n^(1/2 - a)`, which is how a
 /// power's error compares with its last coefficient.
-pub(super) const SINGULAR_FLOOR: f64 = 1.0;
+pub(super) const SINGULAR_FLOOR: f64 = 4.0;
 /// The same in a panel, which is only used where the integrand is known to be hard.
 pub(super) const PANEL_FLOOR: f64 = 0.1;
 
