@@ -4,7 +4,8 @@
 
 FILE is mastitis.csv or udderquarterinfection.RData. Without it the script looks for the former
 in $VINECENS_DATA_DIR, and otherwise downloads the latter, which the intervals need in any case.
-The exit status is 1 if a log-likelihood is 0.002 off its recomputed value, or a standard error 25% off the paper's.
+The exit status is 1 if a log-likelihood is 0.002 off its recomputed value, or a standard error
+25% off the paper's.
 """
 
 import argparse

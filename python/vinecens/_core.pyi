@@ -131,7 +131,7 @@ class Vine:
     ) -> tuple[_Floats, ...]:
         """Give the estimating functions (n, p), their summed Jacobian (p, p), and by u (n, d, p).
 
-        With ``lower``, their derivatives by that follow. Entries of parameters that are not free are 0.
+        With ``lower``, their derivatives by that follow. Parameters that are not free get 0.
         """
 
 @final

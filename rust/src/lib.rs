@@ -1,8 +1,9 @@
-//! Vine copula likelihoods for clustered, right-censored event times.
+//! Vine copula likelihoods for clustered, censored event times.
 //!
 //! The copula joins survival functions, so a member that is censored at `u` contributes an
-//! integral over `(0, u)`. The crate integrates in closed form what the vine allows and the rest
-//! numerically, with an error estimate and analytic scores.
+//! integral over `(0, u)`, and one that is seen in an interval an integral over `(lower, u)`. The
+//! crate integrates in closed form what the vine allows and the rest numerically, with an error
+//! estimate and analytic scores.
 //!
 //! ```
 //! use vinecens::{Clusters, Control, Edge, Likelihood, PairCopula, Vine};
@@ -22,11 +23,15 @@
 //! # Ok::<(), vinecens::Error>(())
 //! ```
 
+// Only the Python package offers the models for clusters without labels.
+#[cfg_attr(not(feature = "python"), allow(dead_code, unused_imports))]
 mod archimedean;
 mod control;
 mod error;
 mod estimate;
+#[cfg_attr(not(feature = "python"), allow(dead_code, unused_imports))]
 mod factor;
+#[cfg_attr(not(feature = "python"), allow(dead_code, unused_imports))]
 mod latent;
 mod likelihood;
 mod linalg;

@@ -20,7 +20,7 @@ def study(
 ) -> "Figure":
     """Draw boxplots of a study's estimates: a panel per edge, and a row per scenario.
 
-    Each model and way of estimating the margins has a colour, and a black line marks the true value.
+    Each model and way of estimating the margins has a colour, and a black line marks the truth.
 
     Parameters
     ----------

@@ -2,12 +2,27 @@ use super::*;
 
 /// Integrates `exp(ln_f)` over the unit cube, and counts the nodes.
 fn adaptive(ln_f: impl Fn(&[f64]) -> f64, scales: &[Scale], tolerance: f64) -> (Integral, usize) {
+    with_ridges(ln_f, &[], scales, tolerance)
+}
+
+/// The same, given the signed distances from some ridges along the innermost axis.
+fn with_ridges(
+    ln_f: impl Fn(&[f64]) -> f64,
+    ridges: &[fn(f64) -> f64],
+    scales: &[Scale],
+    tolerance: f64,
+) -> (Integral, usize) {
     let mut partition = Partition::new(scales);
     let inner = scales[scales.len() - 1];
     let mut nodes = 0;
     loop {
         let mut values = Vec::new();
+        let mut distances = Vec::new();
         partition.pending(scales, &mut Vec::new(), &mut |outer, span| {
+            let at_nodes = |ridge: &fn(f64) -> f64| {
+                std::array::from_fn(|node| ridge(inner.node(span.point(node)).p))
+            };
+            distances.push(ridges.iter().map(at_nodes).collect::<Vec<_>>());
             values.push(std::array::from_fn(|node| {
                 let z = span.point(node);
                 let point: Vec<_> = outer.iter().chain([&inner.node(z)]).map(|x| x.p).collect();
@@ -15,8 +30,10 @@ fn adaptive(ln_f: impl Fn(&[f64]) -> f64, scales: &[Scale], tolerance: f64) -> (
             }));
         });
         nodes += values.len() * PANEL_NODES;
-        let leaf = |ln| Leaf { ln, ridges: &[], outer_ridges: &[], rounding: 0.0 };
-        partition.absorb(scales, &mut values.into_iter().map(leaf));
+        let leaves = values.into_iter().zip(&distances);
+        let mut leaves =
+            leaves.map(|(ln, ridges)| Leaf { ln, ridges, outer_ridges: &[], rounding: 0.0 });
+        partition.absorb(scales, &mut leaves);
         if !partition.refine(scales, tolerance) {
             return (partition.integral(), nodes);
         }
@@ -67,7 +84,20 @@ fn a_peak_that_no_first_node_sees_is_found() {
     // The spike holds as much as the hump, but its nearest node is thousands of log units down.
     let spike = |x: f64| -1e6 * (x - 0.99).abs() + 5e5f64.ln();
     let hump = |x: f64| -1e4 * (x - 0.3).abs() + 5e3f64.ln();
-    let (found, _) = adaptive(|x| spike(x[0]).max(hump(x[0])), &[Scale::Logit], 1e-8);
+    let (alone, _) = adaptive(|x| spike(x[0]), &[Scale::Logit], 1e-8);
+    assert!(alone.ln.abs() < 1e-7, "{alone:?}");
+    // Above the hump's tail the logarithm is not concave, and only the ridge gives the spike away.
+    let both = |x: &[f64]| spike(x[0]).max(hump(x[0]));
+    let (found, _) = with_ridges(both, &[|x| 1e6 * (x - 0.99)], &[Scale::Logit], 1e-8);
+    assert!((found.ln - 2f64.ln()).abs() < 1e-7, "{found:?}");
+}
+
+#[test]
+fn a_spike_beyond_the_first_cuts_is_found() {
+    // On the logarithmic scale it is a Laplace law at -60, with as much mass as the constant.
+    let distance = |x: f64| 10.0 * (x.ln() + 60.0);
+    let ln_f = |x: &[f64]| (5.0 * (-distance(x[0]).abs()).exp() / x[0]).ln_1p();
+    let (found, _) = with_ridges(ln_f, &[distance], &[Scale::Logit], 1e-8);
     assert!((found.ln - 2f64.ln()).abs() < 1e-7, "{found:?}");
 }
 

@@ -58,13 +58,16 @@ impl Level {
     }
 
     /// The level in use: the one that `VINECENS_SIMD` names if the CPU has it, else the fastest.
+    /// A debug build takes the portable one.
     pub fn current() -> Self {
         static CURRENT: OnceLock<Level> = OnceLock::new();
         *CURRENT.get_or_init(|| {
             let wanted = std::env::var("VINECENS_SIMD").unwrap_or_default();
             let levels = Self::available();
             let named = levels.iter().find(|level| level.name().eq_ignore_ascii_case(&wanted));
-            named.or(levels.last()).copied().unwrap_or(Self(Kind::Portable))
+            // Unoptimised, the wide kernels' frames would overflow a thread's 2 MB of stack.
+            let usual = if cfg!(debug_assertions) { levels.first() } else { levels.last() };
+            named.or(usual).copied().unwrap_or(Self(Kind::Portable))
         })
     }
 
