@@ -113,8 +113,9 @@ class Vine:
         rtol: float | None,
         control: _Control,
         lower: _Floats | None = None,
+        screens: bool = False,
     ) -> dict[str, Any]:
-        """Maximise the likelihood over the ``free`` parameters.
+        """Maximise the likelihood over the ``free`` parameters; with ``screens``, only roughly.
 
         The first ``seeded`` edges already hold their edge-wise estimates. The keys are params,
         loglik, converged, evaluations, error, tolerance_met, at_bound and unidentified.

@@ -172,6 +172,11 @@ impl<'a> Clusters<'a> {
         }
     }
 
+    /// The same kinds of members, with other upper ends.
+    pub(crate) fn moved_to(&self, u: Vec<f64>) -> Clusters<'static> {
+        Clusters { u: u.into(), ..self.borrowed() }.into_owned()
+    }
+
     /// One cluster in every `step`.
     pub(crate) fn thinned(&self, step: usize) -> Clusters<'static> {
         let thin =

@@ -57,18 +57,27 @@ def maximise(
     rtol: float | None,
     threads: int | None,
     seeded: int = 0,
+    screens: bool = False,
 ) -> Estimate:
     """Estimate constant parameters from checked arguments. Never warns.
 
     `model` holds the parameters that are not `free`, and on its first `seeded` components their
-    own estimates, which are then not computed again.
+    own estimates, which are then not computed again. With `screens` the result only serves to
+    choose between models, and may be rough.
     """
     if not len(observations.roster):
         raise DataError("u has no rows. Give at least one cluster.")
     held = model.starts()[0] if model.params is None else model.params
     sequential = method == "sequential"
     found = model.maximise(
-        observations, held, free, sequential=sequential, rtol=rtol, threads=threads, seeded=seeded
+        observations,
+        held,
+        free,
+        sequential=sequential,
+        rtol=rtol,
+        threads=threads,
+        seeded=seeded,
+        screens=screens,
     )
     if found is not None and observations.entry is None:
         converged = found.converged and (found.tolerance_met or found.error <= FAR_OFF)

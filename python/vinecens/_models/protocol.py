@@ -171,11 +171,13 @@ class DependenceModel(Savable, ABC):
         rtol: float | None,
         threads: int | None,
         seeded: int = 0,
+        screens: bool = False,
     ) -> Maximum | None:
         """Estimate constant parameters, or give None to leave that to the general optimiser.
 
         `start` holds the values of the parameters that are not `free`. For the first `seeded`
-        components it also holds their own estimates, which need not be computed again.
+        components it also holds their own estimates, which need not be computed again. With
+        `screens` the result only serves to choose between models, and may be rough.
         """
         return None
 

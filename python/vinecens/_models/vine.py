@@ -327,11 +327,12 @@ class Vine(DependenceModel, kind="vine"):
         rtol: float | None,
         threads: int | None,
         seeded: int = 0,
+        screens: bool = False,
     ) -> Maximum:
         """Estimate constant parameters in the engine."""
         u, event, lower = observations.grids()
         found = self._engine.with_params(start).estimate(
-            u, event, sequential, free.tolist(), seeded, rtol, control(threads), **_ranges(lower)
+            u, event, sequential, free.tolist(), seeded, rtol, control(threads), lower, screens
         )
         return Maximum(
             found["params"],

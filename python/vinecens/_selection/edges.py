@@ -208,7 +208,9 @@ class EdgeFitter:
         rtol = self._steps.problem.rough(_RTOL_MANY if len(columns) > FEW_MEMBERS else _RTOL_FEW)
         # A cluster without one of the edge's two members says nothing about it.
         needs = layout.slots[-1][:2]
-        return Job(vine_from(layout), flags, seeded, "global", rtol, needs)
+        return Job(
+            vine_from(layout), flags, seeded, "global", rtol, needs, screens=bool(node.lower)
+        )
 
     def _fail(self, node: Node, pair: PairCopula, message: str) -> None:
         a, b, given = node.slot

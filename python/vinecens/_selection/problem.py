@@ -28,6 +28,7 @@ class Job(NamedTuple):
     method: str
     rtol: float | None
     needs: tuple[int, int] | None = None
+    screens: bool = False
 
     @property
     def start(self) -> Floats:
@@ -37,7 +38,8 @@ class Job(NamedTuple):
     def inputs(self) -> list[Any]:
         """Describe the job without its starting values, which were computed."""
         held = self.start[~self.free]
-        return [self.model.unfitted(), self.free, held, self.method, self.rtol, self.needs]
+        inputs = [self.model.unfitted(), self.free, held, self.method, self.rtol, self.needs]
+        return [*inputs, "screens"] if self.screens else inputs
 
 
 class Result(NamedTuple):
@@ -86,7 +88,9 @@ class Problem:
         """Do one job."""
         observations = self._observations_of(job)
         method = "global" if job.method == "joint" else job.method
-        found = maximise(observations, job.model, job.free, method, job.rtol, threads, job.seeded)
+        found = maximise(
+            observations, job.model, job.free, method, job.rtol, threads, job.seeded, job.screens
+        )
         shift = np.empty(0)
         if job.method == "joint":
             margins = self.stage.likelihood(self.times)

@@ -54,6 +54,8 @@ class Shortlist:
         self._method = method
         self._members = steps.problem.times.members
         self._is_costly = len(self._members) > FEW_MEMBERS
+        # Many candidates are compared on rough integrals, and those that are kept fitted again.
+        self._screens = 2 < len(self._members) <= FEW_MEMBERS and method != "joint"
         self._tried: set[Hashable] = set()
         self._fits: list[tuple[_Candidate, FittedModel]] = []
 
@@ -66,10 +68,19 @@ class Shortlist:
         self._fit_new(candidates, _REFITTED_MANY if self._is_costly else _REFITTED_FEW, rough)
         if not self._is_costly:
             self._try_rivals(rough)
+        del self._fits[KEPT:]
+        if self._screens:
+            self._refit([rtol, *[rough] * (len(self._fits) - 1)])
         while self._fits and self._fits[0][1].estimate.rtol != rtol:
-            candidate, leader = self._fits.pop(0)
-            self._fit([candidate], [self._job(require_vine(leader.estimate.model), rtol)])
-        return [fitted for _, fitted in self._fits[:KEPT]]
+            self._refit([rtol])
+        return [fitted for _, fitted in self._fits]
+
+    def _refit(self, tolerances: Sequence[float | None]) -> None:
+        """Fit the best few again from their estimates, each to its tolerance."""
+        leaders = self._fits[: len(tolerances)]
+        del self._fits[: len(tolerances)]
+        vines = [require_vine(fitted.estimate.model) for _, fitted in leaders]
+        self._fit([candidate for candidate, _ in leaders], list(map(self._job, vines, tolerances)))
 
     def _try_rivals(self, rtol: float | None) -> None:
         """Try other families on each edge of the best model, for as long as that helps.
@@ -109,7 +120,7 @@ class Shortlist:
         vines = [each.grown.vine(self._members, self._structure, each.swaps) for each in new]
         if like is not None:
             vines = [_started_from(like, vine) for vine in vines]
-        self._fit(new, [self._job(vine, rtol) for vine in vines])
+        self._fit(new, [self._job(vine, rtol)._replace(screens=self._screens) for vine in vines])
 
     def _fit(self, candidates: Sequence[_Candidate], jobs: Sequence[Job]) -> None:
         results = self._steps(jobs, "Final fits", heavy=self._is_costly)

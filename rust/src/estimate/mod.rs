@@ -1,5 +1,6 @@
 //! Maximum likelihood for a vine's parameters, and the derivatives behind its variance.
 
+mod coarse;
 mod objective;
 mod problem;
 mod search;

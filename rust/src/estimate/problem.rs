@@ -1,5 +1,6 @@
 //! What is to be estimated, and the form of the answer.
 
+use super::coarse::coarsened;
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::likelihood::Likelihood;
@@ -25,6 +26,8 @@ pub struct Problem<'a> {
     pub(super) free: Vec<bool>,
     pub(super) seeded: usize,
     pub(super) rtol: Option<f64>,
+    /// Whether the answer only serves to choose between models, and may stand on rough integrals.
+    pub(crate) screens: bool,
 }
 
 /// A maximum of the likelihood.
@@ -60,6 +63,7 @@ impl<'a> Problem<'a> {
             free: vec![true; vine.structure.param_count()],
             seeded: 0,
             rtol: None,
+            screens: false,
         }
     }
 
@@ -99,6 +103,17 @@ impl<'a> Problem<'a> {
 
     pub(super) fn likelihood(&self, within: u32, control: &Control) -> Result<Likelihood<'_>> {
         Likelihood::within(self.vine, self.clusters.borrowed(), self.rtol, within, control)
+    }
+
+    /// The same on coarsened clusters, where that saves integrals.
+    pub(super) fn rough_likelihood(
+        &self,
+        within: u32,
+        control: &Control,
+    ) -> Result<Likelihood<'_>> {
+        let coarse = (within.count_ones() > 2).then(|| coarsened(&self.clusters, within)).flatten();
+        let clusters = coarse.unwrap_or_else(|| self.clusters.borrowed());
+        Likelihood::within(self.vine, clusters, self.rtol, within, control)
     }
 
     pub(super) fn parameters(&self) -> Vec<Parameter> {

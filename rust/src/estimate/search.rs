@@ -63,24 +63,17 @@ impl Problem<'_> {
             self.fit_edge(edge, &joint, &mut progress, control)?;
         }
 
-        let likelihood = &mut self.likelihood(structure.everyone(), control)?;
+        let rough = &mut self.rough_likelihood(structure.everyone(), control)?;
         let params = &mut progress.params[..];
         // The sequential step, as a start, unless every edge has had one.
         let started = self.vine.dimension() > SMALL_VINE || self.seeded >= structure.edges.len();
         if !started && !higher.is_empty() && higher != joint {
-            let surface = Surface::new(likelihood, params, higher, COARSE, control);
+            let surface = Surface::new(rough, params, higher, COARSE, control);
             surface.ascent(&parameters)?.climb(TREES_GAIN)?;
         }
-
-        let tolerance = likelihood.tolerance();
-        let floor =
-            if likelihood.has_large_integrals() { ROUGH.large_floor } else { ROUGH.small_floor };
-        let rough_first = likelihood.has_integrals() && !joint.is_empty() && tolerance < floor;
-        let effort = if rough_first { ROUGH } else { self.exact() };
-        let surface = Surface::new(likelihood, params, joint.clone(), effort, control);
-        let mut ascent = surface.ascent(&parameters)?;
-        let Summit { converged, total, evaluations } = self.finish(&mut ascent, rough_first)?;
-        let unidentified = ascent.unidentified();
+        let tolerance = rough.tolerance();
+        let Summit { converged, total, evaluations, unidentified } =
+            self.summit(rough, params, &joint, control)?;
         progress.note(converged, &joint, &unidentified);
 
         let Progress { params, converged, unidentified } = progress;
@@ -131,7 +124,7 @@ impl Problem<'_> {
         if own.is_empty() || !(is_final || (pays && !seeded)) {
             return Ok(());
         }
-        let likelihood = &mut self.likelihood(edge.union, control)?;
+        let likelihood = &mut self.rough_likelihood(edge.union, control)?;
         if several && !seeded {
             search.best_peak(likelihood, params)?;
             if !is_final {

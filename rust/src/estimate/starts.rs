@@ -41,12 +41,7 @@ impl EdgeSearch<'_> {
 
     /// Moves the free parameters to the highest peak found in the edge's own sub-vine.
     pub fn best_peak(&self, likelihood: &mut Likelihood, params: &mut [f64]) -> Result<()> {
-        let on_path = PATH_STARTS.map(|s| {
-            let mut params = params.to_vec();
-            self.put_on_path(s, &mut params);
-            params
-        });
-        let start = self.ranked(likelihood, on_path)?.swap_remove(0).params;
+        let start = self.best_on_path(likelihood, params)?;
         let mut best = self.climb(likelihood, start.clone(), self.own.to_vec())?;
         for held in self.pair.contained() {
             let mut inner = start.clone();
@@ -78,20 +73,37 @@ impl EdgeSearch<'_> {
         Ok(())
     }
 
+    /// Goes up the family's path while the likelihood rises, since strong edges cost the most.
+    fn best_on_path(&self, likelihood: &mut Likelihood, params: &[f64]) -> Result<Vec<f64>> {
+        let mut best = Candidate { params: params.to_vec(), value: f64::NEG_INFINITY };
+        for s in PATH_STARTS {
+            let mut params = params.to_vec();
+            self.put_on_path(s, &mut params);
+            let next = self.valued(likelihood, params)?;
+            if next.value < best.value {
+                break;
+            }
+            best = next;
+        }
+        Ok(best.params)
+    }
+
+    fn valued(&self, likelihood: &mut Likelihood, params: Vec<f64>) -> Result<Candidate> {
+        let value = match likelihood.evaluate(&params, false, COARSE, self.control) {
+            Err(Error::Data(_)) => f64::NEG_INFINITY,
+            outcome => outcome.map(|()| likelihood.gather_total(false).value)?,
+        };
+        Ok(Candidate { params, value })
+    }
+
     /// The points, the highest first.
     fn ranked(
         &self,
         likelihood: &mut Likelihood,
         points: impl IntoIterator<Item = Vec<f64>>,
     ) -> Result<Vec<Candidate>> {
-        let mut ranked = Vec::new();
-        for params in points {
-            let value = match likelihood.evaluate(&params, false, COARSE, self.control) {
-                Err(Error::Data(_)) => f64::NEG_INFINITY,
-                outcome => outcome.map(|()| likelihood.gather_total(false).value)?,
-            };
-            ranked.push(Candidate { params, value });
-        }
+        let valued = points.into_iter().map(|params| self.valued(likelihood, params));
+        let mut ranked = valued.collect::<Result<Vec<_>>>()?;
         ranked.sort_by(|a, b| b.value.total_cmp(&a.value));
         Ok(ranked)
     }

@@ -3,9 +3,10 @@
 use super::objective::{Correction, Surface};
 use super::problem::Problem;
 use super::tuning::*;
+use crate::control::Control;
 use crate::error::Result;
 use crate::likelihood::tuning::LARGE_RTOL;
-use crate::likelihood::{Effort, Total};
+use crate::likelihood::{Effort, Likelihood, Total};
 use crate::optimise::Ascent;
 use crate::vine::Wanted;
 
@@ -14,60 +15,92 @@ pub(super) struct Summit {
     pub converged: bool,
     pub total: Total,
     pub evaluations: usize,
+    /// By free parameter.
+    pub unidentified: Vec<bool>,
+}
+
+impl Summit {
+    fn at(ascent: &Ascent<Surface>, converged: bool) -> Self {
+        let likelihood = &ascent.objective.likelihood;
+        Self {
+            converged,
+            total: likelihood.gather_total(false),
+            evaluations: likelihood.evaluations(),
+            unidentified: ascent.unidentified(),
+        }
+    }
 }
 
 impl Problem<'_> {
     /// The effort of a climb on exact integrals.
-    pub(super) fn exact(&self) -> Effort {
+    fn exact(&self) -> Effort {
         // Sobol errors fall about as the reciprocal of the points. The floor keeps a usable sample.
         let more = self.rtol.map_or(1.0, |rtol| (LARGE_RTOL / rtol).max(0.25));
         Effort { points: (SEARCH_POINTS as f64 * more) as usize, ..Effort::FULL }
     }
 
-    /// `rough_first` says whether the search stands on rough integrals.
-    pub(super) fn finish(&self, ascent: &mut Ascent<Surface>, rough_first: bool) -> Result<Summit> {
-        let likelihood = &ascent.objective.likelihood;
-        let is_large = likelihood.has_large_integrals();
+    /// Moves the `free` parameters to the maximum, on the `rough` likelihood as far as that goes.
+    pub(super) fn summit<'a>(
+        &'a self,
+        rough: &mut Likelihood<'a>,
+        params: &mut [f64],
+        free: &[usize],
+        control: &Control,
+    ) -> Result<Summit> {
+        let parameters = self.parameters();
+        let is_large = rough.has_large_integrals();
+        if self.screens && rough.has_integrals() {
+            let surface = Surface::new(rough, params, free.to_vec(), SCREENING, control);
+            let mut ascent = surface.ascent(&parameters)?;
+            let converged = ascent.climb(SCREENING_GAIN)?;
+            return Ok(Summit::at(&ascent, converged));
+        }
+        let exact = &mut self.likelihood(self.vine.structure.everyone(), control)?;
         // Below this gain the estimate moves by less than the integrals' errors move it.
-        let gain = likelihood.tolerance().powf(1.5).clamp(0.1 * EXACT_GAIN, 0.01);
-        if rough_first {
-            ascent.climb(if is_large { LARGE_ROUGH_GAIN } else { ROUGH_GAIN })?;
-            if !is_large && let Some(summit) = self.climb_corrected(ascent, gain)? {
-                return Ok(summit);
-            }
-            ascent.objective.correction = None;
-            ascent.objective.effort = self.exact();
-            ascent.look()?;
+        let gain = exact.tolerance().powf(1.5).clamp(0.1 * EXACT_GAIN, 0.01);
+        if free.is_empty() || !exact.has_integrals() {
+            let surface = Surface::new(exact, params, free.to_vec(), self.exact(), control);
+            return self.climb_exact(&mut surface.ascent(&parameters)?, gain);
         }
-        let converged = self.climb_exact(ascent, gain)?;
-        let Surface { likelihood, params, control, .. } = &mut ascent.objective;
-        if !likelihood.gather_total(false).tolerance_met {
-            likelihood.evaluate(params, true, Effort::FULL, control)?;
+        let surface = Surface::new(rough, params, free.to_vec(), ROUGH, control);
+        let mut ascent = surface.ascent(&parameters)?;
+        ascent.climb(gain.max(if is_large { LARGE_ROUGH_GAIN } else { ROUGH_GAIN }))?;
+        exact.track(Wanted { params: free.to_vec(), by_data: false });
+        if !is_large && let Some(summit) = self.climb_corrected(&mut ascent, exact, gain)? {
+            return Ok(summit);
         }
-        Ok(Summit {
-            converged,
-            total: likelihood.gather_total(false),
-            evaluations: likelihood.evaluations(),
-        })
+        let earlier = ascent.objective.likelihood.evaluations();
+        ascent.objective.likelihood = exact;
+        ascent.objective.correction = None;
+        ascent.objective.effort = self.exact();
+        ascent.look()?;
+        let summit = self.climb_exact(&mut ascent, gain)?;
+        Ok(Summit { evaluations: earlier + summit.evaluations, ..summit })
     }
 
     /// Takes the last steps on the rough nodes, corrected to the exact value and gradient at one
     /// point. What remains is the error in the curvature, a small share of the rise from there. So
     /// if that rise is tiny, one exact evaluation has done the work of three; else this gives `None`.
-    fn climb_corrected(&self, ascent: &mut Ascent<Surface>, gain: f64) -> Result<Option<Summit>> {
+    fn climb_corrected(
+        &self,
+        ascent: &mut Ascent<Surface>,
+        exact: &mut Likelihood,
+        gain: f64,
+    ) -> Result<Option<Summit>> {
         let control = ascent.objective.control;
-        let mut exact = self.likelihood(self.vine.structure.everyone(), control)?;
-        exact.track(Wanted { params: ascent.objective.free.clone(), by_data: false });
         ascent.objective.effort = ROUGH.frozen();
         // Analytic integrands gain digits so cheaply that a second evaluation would not pay.
         let is_smooth = self.vine.pairs.iter().all(|pair| pair.is_smooth());
-        let small_floor = if is_smooth { 0.0 } else { GRADIENT_SLACK * exact.tolerance() };
-        let for_gradient = Effort { small_floor, ..Effort::FULL };
+        let small_floor = (GRADIENT_SLACK * exact.tolerance()).min(FOR_ERRORS.small_floor);
+        let for_gradient = match is_smooth {
+            true => Effort::FULL,
+            false => Effort { small_floor, wary: false, ..Effort::FULL },
+        };
         for _ in 0..CORRECTIONS {
             let surface = &mut ascent.objective;
             exact.evaluate(surface.params, true, for_gradient, control)?;
             let gradient = exact.gather_total(true).gradient;
-            if for_gradient.small_floor > 0.0 {
+            if !is_smooth {
                 exact.evaluate(surface.params, false, Effort::FULL, control)?;
             }
             let total = Total { gradient, ..exact.gather_total(false) };
@@ -82,16 +115,27 @@ impl Problem<'_> {
                 break;
             }
             if ascent.value() - total.value < CORRECTED_RISE * exact.tolerance() {
-                let evaluations = ascent.objective.likelihood.evaluations() + exact.evaluations();
-                let total = Total { value: ascent.value(), ..total };
-                return Ok(Some(Summit { converged: true, total, evaluations }));
+                let mut summit = Summit::at(ascent, true);
+                summit.evaluations += exact.evaluations();
+                summit.total = Total { value: ascent.value(), ..total };
+                return Ok(Some(summit));
             }
         }
         Ok(None)
     }
 
+    /// Climbs on exact nodes, and ends with integrals that meet the tolerance if any can.
+    fn climb_exact(&self, ascent: &mut Ascent<Surface>, gain: f64) -> Result<Summit> {
+        let converged = self.climb_held(ascent, gain)?;
+        let Surface { likelihood, params, control, .. } = &mut ascent.objective;
+        if !likelihood.gather_total(false).tolerance_met {
+            likelihood.evaluate(params, true, Effort::FULL, control)?;
+        }
+        Ok(Summit::at(ascent, converged))
+    }
+
     /// Climbs on exact nodes, which are held while they roughly suffice.
-    fn climb_exact(&self, ascent: &mut Ascent<Surface>, gain: f64) -> Result<bool> {
+    fn climb_held(&self, ascent: &mut Ascent<Surface>, gain: f64) -> Result<bool> {
         let tolerance = ascent.objective.likelihood.tolerance();
         let Total { error, noise, .. } = ascent.objective.likelihood.gather_total(false);
         // The cap on the points may leave larger errors than the tolerance.

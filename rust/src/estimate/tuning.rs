@@ -5,13 +5,19 @@ use crate::likelihood::Effort;
 
 /// Far from the maximum, rough integrals point the way as well as exact ones.
 pub(super) const ROUGH: Effort =
-    Effort { small_floor: 3e-3, large_floor: 3e-2, slack: 10.0, points: 1 << 10 };
+    Effort { small_floor: 3e-3, large_floor: 3e-2, slack: 10.0, points: 1 << 10, wary: false };
 /// Starting values need no more than the smallest rules.
 pub(super) const COARSE: Effort =
-    Effort { small_floor: 0.1, large_floor: 0.1, slack: 10.0, points: 1 << 9 };
+    Effort { small_floor: 0.1, large_floor: 0.1, slack: 10.0, points: 1 << 9, wary: false };
+/// A choice between models needs differences of log-likelihoods to about a twentieth.
+pub(super) const SCREENING: Effort = Effort { small_floor: 1e-2, ..ROUGH };
+pub(super) const SCREENING_GAIN: f64 = 0.01;
+/// Censored clusters share a rough integral if no member's logit differs by more. The error is of
+/// second order in this, and mostly the same for all models.
+pub(super) const NEIGHBOURS_WITHIN: f64 = 0.25;
 /// Standard errors need fewer digits than a likelihood.
 pub(super) const FOR_ERRORS: Effort =
-    Effort { small_floor: 1e-3, large_floor: 3e-2, slack: 1.0, points: 1 << 11 };
+    Effort { small_floor: 1e-3, large_floor: 3e-2, slack: 1.0, points: 1 << 11, wary: false };
 /// The step, on a link scale, of the differences of scores behind standard errors.
 pub(super) const DIFFERENCE_STEP: f64 = 1e-6;
 

@@ -50,11 +50,13 @@ pub(crate) struct Effort {
     pub slack: f64,
     /// The most Sobol points per cluster.
     pub points: usize,
+    /// Whether errors must hold for the rare cluster too, or only as a rule.
+    pub wary: bool,
 }
 
 impl Effort {
     pub const FULL: Self =
-        Self { small_floor: 0.0, large_floor: 0.0, slack: 1.0, points: usize::MAX };
+        Self { small_floor: 0.0, large_floor: 0.0, slack: 1.0, points: usize::MAX, wary: true };
 
     /// The same with every node left where it is.
     pub const fn frozen(self) -> Self {
@@ -290,6 +292,7 @@ impl<'a> Likelihood<'a> {
                 trigger: tolerance * effort.slack,
                 target: if self.holds { tolerance * HELD_SHARE } else { tolerance },
                 points: effort.points,
+                wary: effort.wary,
                 strength: &self.strength,
                 sharpness: &self.sharpness,
                 digits: -tolerance.log10(),

@@ -28,6 +28,8 @@ pub(super) struct Task<'a> {
     pub digits: f64,
     /// The most Sobol points per cluster. The other methods spend in proportion.
     pub points: usize,
+    /// Whether errors must hold for the rare cluster too, or only as a rule.
+    pub wary: bool,
     /// Each edge's strength, and its sharpness.
     pub strength: &'a [f64],
     pub sharpness: &'a [f64],

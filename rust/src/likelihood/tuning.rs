@@ -92,6 +92,8 @@ pub(super) const INTERVAL_CAUTION: f64 = 15.0;
 /// A smaller rule's true error is usually below a thirtieth of its estimate. If it was more, the
 /// next estimate is raised in proportion.
 pub(super) const SURPRISE_CAUTION: f64 = 30.0;
+/// All these together are at most this where errors need only hold as a rule.
+pub(super) const MOST_ROUGH_CAUTION: f64 = 3.0;
 
 // Panels.
 

@@ -193,7 +193,7 @@ impl Vine {
         as_dict(py, &self.0, gradients)
     }
 
-    #[pyo3(signature = (u, event, sequential, free, seeded, rtol, control, lower=None))]
+    #[pyo3(signature = (u, event, sequential, free, seeded, rtol, control, lower=None, screens=false))]
     fn estimate<'py>(
         &self,
         py: Python<'py>,
@@ -205,10 +205,13 @@ impl Vine {
         rtol: Option<f64>,
         control: Options,
         lower: Option<Floats>,
+        screens: bool,
     ) -> PyResult<Bound<'py, PyDict>> {
         let observed = Observed::new(&u, &event, &lower)?;
         let estimate = detached(py, control, |control| {
-            self.problem(&observed, sequential, &free, rtol)?.with_seeded(seeded).solve(control)
+            let mut problem = self.problem(&observed, sequential, &free, rtol)?.with_seeded(seeded);
+            problem.screens = screens;
+            problem.solve(control)
         })?;
         let result = PyDict::new(py);
         let shape = [free.len()];

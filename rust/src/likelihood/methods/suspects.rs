@@ -45,11 +45,14 @@ impl Screen {
         let sharpness = edges().map(|edge| task.sharpness[edge]).fold(0.0, f64::max);
         let trusted = if integrand.is_analytic() { PLAIN_UP_TO } else { TRUSTED_STRENGTH };
         let excess = (sharpness - trusted).max(0.0);
+        // A spike that runs obliquely through two axes meets some of the nodes.
+        let across_one_axis = moving().filter(|step| program.axes_of(step).count_ones() == 1);
+        let is_sharp = |edge: usize| task.vine.pairs[edge].spike_strength() > SHARP_SPIKE;
         Some(Self {
             axis,
             fixed_inputs: inputs.filter(|&slot| program.varies[slot] >> axis == 0).collect(),
             caution: (CAUTION_PER_STRENGTH * excess).exp().min(MOST_CAUTION),
-            has_sharp_spike: edges().any(|e| task.vine.pairs[e].spike_strength() > SHARP_SPIKE),
+            has_sharp_spike: across_one_axis.filter_map(|step| step.edge()).any(is_sharp),
         })
     }
 

@@ -61,7 +61,8 @@ impl Attempt {
         }
         // The change from smaller rules shows how well their null rules did.
         let surprise = self.before.map_or(0.0, |before| (sum.ln - before.ln).abs() / before.error);
-        caution * (SURPRISE_CAUTION * surprise).max(1.0)
+        caution *= (SURPRISE_CAUTION * surprise).max(1.0);
+        if task.wary { caution } else { caution.min(MOST_ROUGH_CAUTION) }
     }
 
     fn judge(
