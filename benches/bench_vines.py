@@ -40,16 +40,18 @@ def _rows(work, fit, times_s):
 
 def catalogue():
     seconds = {}
+    baseline = {}
     for family in workloads.FAMILIES:
         fit = partial(vc.fit, workloads.mastitis(), vc.Vine.dvine(workloads.ORDER, family))
         seconds[family], errors = _fit_and_errors(fit)
-        yield costs(f"Mastitis fit, {family} on all edges", seconds[family], "S", scipy_seconds())
+        baseline[family] = scipy_seconds()
+        yield costs(f"Mastitis fit, {family} on all edges", seconds[family], "S", baseline[family])
         yield costs("Its standard errors", errors, "the fit", seconds[family], 1)
-    mean = statistics.geometric_mean(seconds.values())
-    yield costs("Mastitis fit, geometric mean of the families", mean, "S", scipy_seconds(), 0.2)
+    mean, s = (statistics.geometric_mean(times.values()) for times in (seconds, baseline))
+    yield costs("Mastitis fit, geometric mean of the families", mean, "S", s, 0.2)
     slowest = max(seconds, key=seconds.get)
     work = f"Mastitis fit, the slowest family ({slowest})"
-    yield costs(work, seconds[slowest], "S", scipy_seconds(), 1.5)
+    yield costs(work, seconds[slowest], "S", baseline[slowest], 1.5)
 
 
 def _half_censored(d, trees=None):

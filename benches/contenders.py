@@ -1,4 +1,4 @@
-"""The baselines' times, each taken once per run and only after it has agreed with us."""
+"""The baselines' times, each taken only while it agrees with us."""
 
 import json
 from pathlib import Path
@@ -24,7 +24,12 @@ def _once(name, measure, *arguments):
 
 
 def scipy_seconds(first_tree="frank"):
-    """S, or the same baseline with another family in tree 1."""
+    """S, or the same baseline with another family in tree 1.
+
+    A shared machine's speed drifts within a run, so S is timed anew beside each row.
+    """
+    if first_tree == "frank":
+        return _time_scipy(first_tree)
     return _once(f"scipy {first_tree}", _time_scipy, first_tree)
 
 
@@ -40,7 +45,7 @@ def _time_scipy(first_tree):
     families, ours = [first_tree] * 3 + ["frank"] * 3, vine.loglik_terms(u, event)
     # Comparing 407 numbers takes microseconds, and spares a second pass of up to a minute.
     return median(
-        lambda: check_agreement(ours, baselines.scipy_terms(families, vine.params, u, event)), 6
+        lambda: check_agreement(ours, baselines.scipy_terms(families, vine.params, u, event)), 1
     )
 
 

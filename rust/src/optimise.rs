@@ -91,6 +91,12 @@ impl<O: Objective> Ascent<O> {
         Ok(())
     }
 
+    /// The same where the caller knows the objective there.
+    pub fn revalue(&mut self, mut found: Value) {
+        self.to_link_scale(&mut found, &self.point.z);
+        self.point.found = found;
+    }
+
     /// Climbs until a Newton step would gain less than `gain`, and says whether it got there.
     pub fn climb(&mut self, gain: f64) -> Result<bool> {
         let mut fresh = self.curvature.is_empty();
@@ -159,8 +165,12 @@ impl<O: Objective> Ascent<O> {
         };
         let params: Vec<f64> = (0..z.len()).map(param).collect();
         let mut found = self.objective.evaluate(&params)?;
-        found.gradient.iter_mut().zip(self.slopes(&z)).for_each(|(g, slope)| *g *= slope);
+        self.to_link_scale(&mut found, &z);
         Ok(Point { params, z, found })
+    }
+
+    fn to_link_scale(&self, found: &mut Value, z: &[f64]) {
+        found.gradient.iter_mut().zip(self.slopes(z)).for_each(|(g, slope)| *g *= slope);
     }
 
     /// The parameters' derivatives by `z`.

@@ -79,12 +79,10 @@ impl Problem<'_> {
             let mut moved = params.clone();
             moved[k] += if params[k] + step <= parameters[k].range[1] { step } else { -step };
             let slope = |(after, before): (&f64, &f64)| (after - before) / (moved[k] - params[k]);
-            likelihood.evaluate(&moved, true, FOR_ERRORS.frozen(), control)?;
-            let moved_gradient = likelihood.gather_total(true).gradient;
-            for (&other, pair) in moving.iter().zip(moved_gradient.iter().zip(&gradient)) {
+            let (after, total) = likelihood.after_step(&moved, column, FOR_ERRORS, control)?;
+            for (&other, pair) in moving.iter().zip(total.gradient.iter().zip(&gradient)) {
                 result.jacobian[k * p + other] = slope(pair);
             }
-            let after = likelihood.gather_gradients();
             for (cross, after, before) in [
                 (&mut result.cross, &after.u, &before.u),
                 (&mut result.cross_lower, &after.lower, &before.lower),

@@ -7,7 +7,7 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::likelihood::tuning::LARGE_RTOL;
 use crate::likelihood::{Effort, Likelihood, Total};
-use crate::optimise::Ascent;
+use crate::optimise::{Ascent, Value};
 use crate::vine::Wanted;
 
 /// Where a fit ends.
@@ -66,7 +66,7 @@ impl Problem<'_> {
         let mut ascent = surface.ascent(&parameters)?;
         ascent.climb(gain.max(if is_large { LARGE_ROUGH_GAIN } else { ROUGH_GAIN }))?;
         exact.track(Wanted { params: free.to_vec(), by_data: false });
-        if !is_large && let Some(summit) = self.climb_corrected(&mut ascent, exact, gain)? {
+        if let Some(summit) = self.climb_corrected(&mut ascent, exact, gain)? {
             return Ok(summit);
         }
         let earlier = ascent.objective.likelihood.evaluations();
@@ -89,35 +89,42 @@ impl Problem<'_> {
     ) -> Result<Option<Summit>> {
         let control = ascent.objective.control;
         ascent.objective.effort = ROUGH.frozen();
-        // Analytic integrands gain digits so cheaply that a second evaluation would not pay.
+        // The gradient needs fewer digits than the value. That saves nothing on analytic integrands,
+        // which gain digits cheaply, nor on large ones, which have few to begin with.
         let is_smooth = self.vine.pairs.iter().all(|pair| pair.is_smooth());
+        let at_once = is_smooth || exact.has_large_integrals();
         let small_floor = (GRADIENT_SLACK * exact.tolerance()).min(FOR_ERRORS.small_floor);
-        let for_gradient = match is_smooth {
-            true => Effort::FULL,
+        let for_gradient = match at_once {
+            true => self.exact(),
             false => Effort { small_floor, wary: false, ..Effort::FULL },
         };
         for _ in 0..CORRECTIONS {
             let surface = &mut ascent.objective;
             exact.evaluate(surface.params, true, for_gradient, control)?;
             let gradient = exact.gather_total(true).gradient;
-            if !is_smooth {
+            if !at_once {
                 exact.evaluate(surface.params, false, Effort::FULL, control)?;
             }
-            let total = Total { gradient, ..exact.gather_total(false) };
+            let value = exact.gather_total(false).value;
             let rough = surface.likelihood.gather_total(true);
             surface.correction = Some(Correction {
                 params: surface.free.iter().map(|&k| surface.params[k]).collect(),
-                value: total.value - rough.value,
-                slopes: total.gradient.iter().zip(&rough.gradient).map(|(a, b)| a - b).collect(),
+                value: value - rough.value,
+                slopes: gradient.iter().zip(&rough.gradient).map(|(a, b)| a - b).collect(),
             });
-            ascent.look()?;
+            ascent.revalue(Value { value, gradient, noise: 0.0 });
             if !ascent.climb(gain)? {
                 break;
             }
-            if ascent.value() - total.value < CORRECTED_RISE * exact.tolerance() {
+            let rise = ascent.value() - value;
+            if rise < (CORRECTED_RISE * exact.tolerance()).min(MOST_CORRECTED_RISE) {
+                if at_once {
+                    exact.complete(control)?;
+                }
+                let total = exact.gather_total(false);
                 let mut summit = Summit::at(ascent, true);
                 summit.evaluations += exact.evaluations();
-                summit.total = Total { value: ascent.value(), ..total };
+                summit.total = Total { value: total.value + rise, ..total };
                 return Ok(Some(summit));
             }
         }
@@ -127,10 +134,7 @@ impl Problem<'_> {
     /// Climbs on exact nodes, and ends with integrals that meet the tolerance if any can.
     fn climb_exact(&self, ascent: &mut Ascent<Surface>, gain: f64) -> Result<Summit> {
         let converged = self.climb_held(ascent, gain)?;
-        let Surface { likelihood, params, control, .. } = &mut ascent.objective;
-        if !likelihood.gather_total(false).tolerance_met {
-            likelihood.evaluate(params, true, Effort::FULL, control)?;
-        }
+        ascent.objective.likelihood.complete(ascent.objective.control)?;
         Ok(Summit::at(ascent, converged))
     }
 

@@ -32,6 +32,8 @@ pub(super) const LEFT_BEHIND: f64 = 3.0;
 /// rise of this many tolerances leaves an error of a few.
 pub(super) const CORRECTIONS: usize = 2;
 pub(super) const CORRECTED_RISE: f64 = 200.0;
+/// Under a loose tolerance the rise is still at most this, a step of a fifth of a standard error.
+pub(super) const MOST_CORRECTED_RISE: f64 = 0.02;
 /// The gradient for that may have this many tolerances of error, which moves the estimate by less
 /// than a thousandth of its standard error.
 pub(super) const GRADIENT_SLACK: f64 = 50.0;

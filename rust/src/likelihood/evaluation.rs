@@ -64,6 +64,16 @@ impl Effort {
     }
 }
 
+/// What an evaluation computes anew. The other parts keep their results.
+#[derive(Clone, Copy)]
+pub(super) enum Parts {
+    All,
+    /// Those that have a derivative at this place.
+    MovedBy(usize),
+    /// Those that missed the tolerance.
+    Missed,
+}
+
 impl<'a> Likelihood<'a> {
     /// Compiles the censoring patterns. `rtol` bounds the relative error of each cluster's term;
     /// by default it is 1e-6 for integrals in up to two members and 1e-3 for larger ones.
@@ -184,7 +194,7 @@ impl<'a> Likelihood<'a> {
             let vine = self.vine.clone();
             self.move_anchor(&[vine], effort);
         }
-        self.run(&[], scores, effort, control)
+        self.run(&[], Parts::All, scores, effort, control)
     }
 
     /// The same with a row of parameters for each cluster.
@@ -209,10 +219,10 @@ impl<'a> Likelihood<'a> {
         if self.has_integrals() {
             self.move_anchor(&extremes, Effort::FULL);
         }
-        self.run(rows, scores, Effort::FULL, control)
+        self.run(rows, Parts::All, scores, Effort::FULL, control)
     }
 
-    fn set_params(&mut self, params: &[f64]) -> Result<()> {
+    pub(super) fn set_params(&mut self, params: &[f64]) -> Result<()> {
         let before = self.vine.params();
         self.vine = self.vine.with_params(params)?;
         let is_fixed = |k: &usize| self.wanted.params.binary_search(k).is_err();
@@ -263,9 +273,10 @@ impl<'a> Likelihood<'a> {
         self.anchor = Some(here);
     }
 
-    fn run(
+    pub(super) fn run(
         &mut self,
         cluster_params: &[f64],
+        parts: Parts,
         scores: bool,
         effort: Effort,
         control: &Control,
@@ -281,6 +292,14 @@ impl<'a> Likelihood<'a> {
         control.each(self.chunks.iter_mut(), threaded, |(): &mut (), chunk| {
             let integrand = &self.integrands[chunk.integrand];
             let tolerance = Self::tolerance_of(self.rtol, &integrand.part, effort);
+            let is_wanted = match parts {
+                Parts::All => true,
+                Parts::MovedBy(place) => integrand.columns.places.contains(&place),
+                Parts::Missed => chunk.items.errors.iter().any(|&error| error > tolerance),
+            };
+            if !is_wanted {
+                return Ok(());
+            }
             let task = Task {
                 integrand,
                 vine: &self.vine,

@@ -1,6 +1,7 @@
 //! From the chunks' results to the clusters' terms and their sum, always in the same order.
 
-use super::evaluation::{Effort, Likelihood};
+use super::evaluation::{Effort, Likelihood, Parts};
+use super::groups::Chunk;
 use crate::control::Control;
 use crate::error::Result;
 use crate::observations::End;
@@ -70,6 +71,34 @@ impl Likelihood<'_> {
         self.track_all(true);
         self.evaluate_any(params, true, control)?;
         Ok(self.gather_gradients())
+    }
+
+    /// The derivatives after a tiny step in the tracked parameter at `place`, on the same nodes.
+    /// Only the parts that depend on it are evaluated, and the earlier results are then put back.
+    pub(crate) fn after_step(
+        &mut self,
+        params: &[f64],
+        place: usize,
+        effort: Effort,
+        control: &Control,
+    ) -> Result<(Gradients, Total)> {
+        let keep = |chunk: &Chunk| (chunk.items.scores.clone(), chunk.gradient.clone());
+        let kept: Vec<_> = self.chunks.iter().map(keep).collect();
+        self.set_params(params)?;
+        self.run(&[], Parts::MovedBy(place), true, effort.frozen(), control)?;
+        let found = (self.gather_gradients(), self.gather_total(true));
+        for (chunk, kept) in self.chunks.iter_mut().zip(kept) {
+            (chunk.items.scores, chunk.gradient) = kept;
+        }
+        Ok(found)
+    }
+
+    /// After an evaluation with scores on a budget, spends what it takes to meet the tolerance.
+    pub(crate) fn complete(&mut self, control: &Control) -> Result<()> {
+        if self.gather_total(false).tolerance_met {
+            return Ok(());
+        }
+        self.run(&[], Parts::Missed, true, Effort::FULL, control)
     }
 
     fn evaluate_any(&mut self, params: &[f64], scores: bool, control: &Control) -> Result<()> {

@@ -97,9 +97,12 @@ impl Step {
 
     /// Every slot that it reads.
     pub fn reads(&self) -> impl Iterator<Item = Slot> {
-        let level =
-            if let Operation::Place { level } = self.operation { Some(level) } else { None };
-        self.inputs.into_iter().flatten().chain(level)
+        self.inputs.into_iter().flatten().chain(self.level())
+    }
+
+    /// The slot of the levels that it places within a range, if it does.
+    pub fn level(&self) -> Option<Slot> {
+        if let Operation::Place { level } = self.operation { Some(level) } else { None }
     }
 }
 
