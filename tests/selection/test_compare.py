@@ -47,9 +47,9 @@ def test_the_ranking_holds_the_separate_fits_in_order(data, method, criterion):
 def test_margins_and_first_tree_pairs_are_fitted_once(data, monkeypatch):
     calls, maximise = [], problem.maximise
 
-    def spy(rows, vine, *rest):
-        calls.append((len(vine.members), rest[-1]))
-        return maximise(rows, vine, *rest)
+    def spy(rows, vine, free, method, rtol, threads, seeded, screens):
+        calls.append((len(vine.members), seeded))
+        return maximise(rows, vine, free, method, rtol, threads, seeded, screens)
 
     monkeypatch.setattr(problem, "maximise", spy)
     mixed = vc.dvines(data.members, first_tree=FAMILIES, order=data.members, mixed=True)

@@ -17,7 +17,7 @@ pub(super) const SCREENING_GAIN: f64 = 0.01;
 pub(super) const NEIGHBOURS_WITHIN: f64 = 0.25;
 /// Standard errors need fewer digits than a likelihood.
 pub(super) const FOR_ERRORS: Effort =
-    Effort { small_floor: 1e-3, large_floor: 3e-2, slack: 1.0, points: 1 << 11, wary: false };
+    Effort { small_floor: 1e-3, large_floor: 3e-2, slack: 1.0, points: 1 << 11, wary: true };
 /// The step, on a link scale, of the differences of scores behind standard errors.
 pub(super) const DIFFERENCE_STEP: f64 = 1e-6;
 
