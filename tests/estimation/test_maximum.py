@@ -49,6 +49,18 @@ def test_the_sequential_estimate_fits_tree_1_pair_by_pair_and_the_rest_jointly(p
     assert remaining_gain(fit.model, u, event, slice(3, None)) < 1e-5
 
 
+@pytest.mark.parametrize("family", ["frank", "clayton", "gumbel180", "bb1"])
+def test_clusters_that_share_rough_integrals_count_singly_in_the_end(family):
+    truth = vc.Vine.dvine(range(4), [vc.PairCopula("clayton", 3), vc.PairCopula("frank", 2)])
+    rng = np.random.default_rng(1)
+    u = truth.simulate(300, rng=rng)
+    limit = rng.uniform(0.3, 0.95, (300, 1))  # a common censoring time
+    u, event = np.maximum(u, limit), u > limit
+    found = estimate(u, event, vc.Vine.dvine(range(4), [family, "frank", "frank"]))
+    assert found.loglik == pytest.approx(found.model.loglik(u, event, rtol=1e-8), abs=2e-5)
+    assert remaining_gain(found.model, u, event, ~found.at_bound) < 1e-6
+
+
 def test_the_global_estimate_is_the_maximum_wherever_it_starts(problem):
     u, event, blank = problem
     fit = vc.fit_copula(*problem)

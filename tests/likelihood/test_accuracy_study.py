@@ -22,6 +22,22 @@ def test_single_and_double_integrals_meet_the_tolerance(study, dimensions, vines
     assert misses[settled].max() <= study.TOLERANCE
 
 
+@pytest.mark.parametrize(
+    ("index", "row"),
+    [
+        pytest.param(332, 3, id="beyond the first panels"),
+        pytest.param(3511, 3, id="beyond them, and narrow"),
+        pytest.param(4414, 1, id="a step before the first node"),
+        pytest.param(4728, 3, id="between two nodes"),
+    ],
+)
+def test_a_tawn_spike_far_from_the_bulk_is_found(study, index, row):
+    case = study.small_case(np.random.default_rng([study.SEED, 1, index]), 1, 8)
+    assert any(edge.pair.family == "tawn" for edge in case.vine.edges)
+    expected = study.reference(case, row, fine=True)
+    assert study.engine(case)[0][row] == pytest.approx(expected, abs=study.TOLERANCE)
+
+
 def test_five_to_eight_members_have_no_gross_silent_miss(study):
     misses, errors = study.large_study(6)
     silent = errors <= study.LARGE_TOLERANCE

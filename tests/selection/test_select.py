@@ -224,3 +224,9 @@ def test_a_search_that_is_too_large_is_refused_with_the_truncation_that_fits():
     data = vc.ClusteredData(np.random.default_rng(1).random((10, 32)), np.ones((10, 32)))
     with pytest.raises(vc.ModelError, match=r"496 edges.*100.*at most 3"):
         vc.select(data)
+
+
+def test_the_fits_of_a_ranking_are_maxima_of_the_unscreened_likelihood():
+    data = vc.datasets.simulate_mastitis(rng=2)
+    for fit in vc.select(data, families=["clayton", "gumbel", "frank"]):
+        assert fit.loglik == pytest.approx(vc.fit(data, fit.vine).loglik, abs=2e-3)
