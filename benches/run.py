@@ -51,7 +51,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"any of {', '.join(GROUPS)}; all by default")
     parser.add_argument(
-        "--reuse", action="store_true", help="take the slow baselines from the last run, while tuning"
+        "--reuse",
+        action="store_true",
+        help="take the slow baselines from the last run, while tuning",
     )
     options = parser.parse_args()
     if unknown := set(options.groups) - set(GROUPS):

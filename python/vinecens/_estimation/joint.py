@@ -25,7 +25,7 @@ def maximise_jointly(
 ) -> tuple[StageOne, Estimate]:
     """Give the margins and the dependence that maximise the full likelihood. Never warns."""
     margins = stage.likelihood(times)
-    two_stage = regress(observations, regression, fixed, "global", rtol, threads)
+    two_stage = regress(observations, regression, fixed, "global", rtol, threads, screens=True)
     theta, estimate = climb_jointly(margins, regression, two_stage, threads)
     return margins.stage(theta), estimate
 

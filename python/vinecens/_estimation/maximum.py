@@ -23,6 +23,7 @@ from vinecens._models import FAR_OFF, DependenceModel, Derivatives, Step, grids
 # A family with several parameters may have several peaks, so this many starts are climbed.
 _CLIMBS = 3
 _ROUGH = 1e-2  # the tolerance of a fit that only serves as a start
+_SCREENING_GAIN = 1e-2  # leaves an estimate within a seventh of a standard error of the maximum
 
 
 def estimate(
@@ -62,8 +63,8 @@ def maximise(
     """Estimate constant parameters from checked arguments. Never warns.
 
     `model` holds the parameters that are not `free`, and on its first `seeded` components their
-    own estimates, which are then not computed again. With `screens` the result only serves to
-    choose between models, and may be rough.
+    own estimates, which are then not computed again. With `screens` the result only serves as a
+    start or to choose between models, and may be rough.
     """
     if not len(observations.roster):
         raise DataError("u has no rows. Give at least one cluster.")
@@ -90,7 +91,7 @@ def maximise(
     else:
         starts = [found.params]
     points = [coordinates.start(params) for params in starts]
-    return _climb(observations, coordinates, points, method, rtol, threads)
+    return _climb(observations, coordinates, points, method, rtol, threads, screens)
 
 
 def regress(
@@ -100,6 +101,7 @@ def regress(
     method: str,
     rtol: float | None,
     threads: int | None,
+    screens: bool = False,
 ) -> Estimate:
     """Estimate the coefficients of formulas, or without any the parameters. Never warns."""
     constants = {
@@ -109,15 +111,15 @@ def regress(
     }
     model, free = hold(regression.model, constants)
     if not regression.designs:
-        return maximise(observations, model, free, method, rtol, threads)
+        return maximise(observations, model, free, method, rtol, threads, screens=screens)
     coordinates = coordinates_of(regression, fixed)
     if _may_have_peaks(model, free):  # then the climb must start on the constant fit's own peak
         constant = maximise(observations, model, free, method, rtol, threads)
     else:
-        constant = maximise(observations, model, free, "sequential", _ROUGH, threads)
+        constant = maximise(observations, model, free, "sequential", _ROUGH, threads, screens=True)
     starts = [coordinates.start(constant.params, clear=clear) for clear in (True, False)]
     distinct = starts[:1] if np.array_equal(starts[0], starts[1]) else starts
-    return _climb(observations, coordinates, distinct, method, rtol, threads)
+    return _climb(observations, coordinates, distinct, method, rtol, threads, screens)
 
 
 def _may_have_peaks(model: DependenceModel, free: Flags) -> bool:
@@ -175,6 +177,7 @@ def _climb(
     method: str,
     rtol: float | None,
     threads: int | None,
+    screens: bool,
 ) -> Estimate:
     whole = CopulaObjective(coordinates, observations, rtol, threads)
 
@@ -188,7 +191,8 @@ def _climb(
             if step.columns is not None:
                 part = only_columns(observations, step.columns)
                 objective = CopulaObjective(coordinates, part, rtol, threads)
-            summit = Ascent(objective, coordinates.lower, coordinates.upper, moving).climb(point)
+            ascent = Ascent(objective, coordinates.lower, coordinates.upper, moving)
+            summit = ascent.climb(point, _SCREENING_GAIN) if screens else ascent.climb(point)
             if summit is None:
                 return None
             point = summit.point

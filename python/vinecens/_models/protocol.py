@@ -177,7 +177,7 @@ class DependenceModel(Savable, ABC):
 
         `start` holds the values of the parameters that are not `free`. For the first `seeded`
         components it also holds their own estimates, which need not be computed again. With
-        `screens` the result only serves to choose between models, and may be rough.
+        `screens` the result only serves as a start or to choose between models, and may be rough.
         """
         return None
 

@@ -18,7 +18,7 @@ pub(super) struct Part {
     pub unknown: u32,
     /// The kinds of the members that the factors depend on.
     pub pattern: Pattern,
-    /// Whether the default tolerance is that of three or more members.
+    /// Whether the default tolerance is that of a term with an integral in three or more members.
     pub is_large: bool,
     /// How many integrals share the cluster's tolerance.
     pub sharers: usize,
@@ -36,8 +36,8 @@ pub(super) fn plan(structure: &Structure, within: u32, pattern: Pattern) -> Vec<
         let (factors, unknown) = closed_forms(structure, within, Pattern { narrow: 0, ..pattern });
         joined(structure, &factors, unknown)
     };
-    let large =
-        large.iter().filter(|group| group.count_ones() > 2).fold(0, |all, group| all | group);
+    // Beside a large integral, more digits in the others would be lost on the term.
+    let is_large = large.iter().any(|group| group.count_ones() > 2);
     let part = |group: u32| {
         let belongs = |factor: &Factor| match factor.needs(structure) & unknown {
             0 => group == 0,
@@ -49,7 +49,7 @@ pub(super) fn plan(structure: &Structure, within: u32, pattern: Pattern) -> Vec<
             factors,
             unknown: group,
             pattern: pattern.within(members),
-            is_large: group & large != 0,
+            is_large: is_large && group != 0,
             sharers: if group == 0 { 1 } else { groups.len() },
         }
     };
