@@ -116,7 +116,7 @@ def regress(
     if _may_have_peaks(model, free):  # then the climb must start on the constant fit's own peak
         constant = maximise(observations, model, free, method, rtol, threads)
     else:
-        constant = maximise(observations, model, free, "sequential", _ROUGH, threads, screens=True)
+        constant = maximise(observations, model, free, "global", _ROUGH, threads, screens=True)
     starts = [coordinates.start(constant.params, clear=clear) for clear in (True, False)]
     distinct = starts[:1] if np.array_equal(starts[0], starts[1]) else starts
     return _climb(observations, coordinates, distinct, method, rtol, threads, screens)

@@ -170,7 +170,7 @@ impl<'a> Likelihood<'a> {
             true => rtol.unwrap_or(LARGE_RTOL).max(effort.large_floor),
             false => rtol.unwrap_or(SMALL_RTOL).max(effort.small_floor),
         };
-        tolerance / part.sharers as f64
+        tolerance * part.share()
     }
 
     pub(crate) fn evaluations(&self) -> usize {

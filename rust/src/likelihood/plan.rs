@@ -7,6 +7,7 @@
 //! gives to the range. If a mass given that conditional is a factor too, the integral is the
 //! probability of a rectangle under that edge's copula.
 
+use super::tuning::LARGE_CLAIM;
 use crate::observations::Pattern;
 use crate::vine::{Factor, Structure, members_of};
 
@@ -20,8 +21,15 @@ pub(super) struct Part {
     pub pattern: Pattern,
     /// Whether the default tolerance is that of a term with an integral in three or more members.
     pub is_large: bool,
-    /// How many integrals share the cluster's tolerance.
-    pub sharers: usize,
+    /// Its claim on the cluster's tolerance, and the sum of all the integrals' claims.
+    claims: [u32; 2],
+}
+
+impl Part {
+    /// Its share of the cluster's tolerance.
+    pub fn share(&self) -> f64 {
+        f64::from(self.claims[0]) / f64::from(self.claims[1])
+    }
 }
 
 /// The parts of a term, in the sub-vine on the members `within`.
@@ -38,6 +46,8 @@ pub(super) fn plan(structure: &Structure, within: u32, pattern: Pattern) -> Vec<
     };
     // Beside a large integral, more digits in the others would be lost on the term.
     let is_large = large.iter().any(|group| group.count_ones() > 2);
+    let claim = |group: &u32| if group.count_ones() > 2 { LARGE_CLAIM } else { 1 };
+    let all_claims = groups.iter().map(claim).sum();
     let part = |group: u32| {
         let belongs = |factor: &Factor| match factor.needs(structure) & unknown {
             0 => group == 0,
@@ -50,7 +60,7 @@ pub(super) fn plan(structure: &Structure, within: u32, pattern: Pattern) -> Vec<
             unknown: group,
             pattern: pattern.within(members),
             is_large: is_large && group != 0,
-            sharers: if group == 0 { 1 } else { groups.len() },
+            claims: if group == 0 { [1, 1] } else { [claim(&group), all_claims] },
         }
     };
     let parts = [0].iter().chain(&groups).map(|&group| part(group));

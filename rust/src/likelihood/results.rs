@@ -116,7 +116,7 @@ impl Likelihood<'_> {
         let mut used = vec![0.0; errors.len()];
         for chunk in self.chunks.iter().filter(|chunk| !chunk.items.errors.is_empty()) {
             let part = &self.integrands[chunk.integrand].part;
-            let whole = Self::tolerance_of(self.rtol(), part, Effort::FULL) * part.sharers as f64;
+            let whole = Self::tolerance_of(self.rtol(), part, Effort::FULL) / part.share();
             for (cluster, item) in chunk.users() {
                 errors[cluster] += chunk.items.errors[item];
                 used[cluster] += chunk.items.errors[item] / whole;

@@ -11,6 +11,9 @@ use crate::quadrature::Crowding;
 /// The default tolerance of integrals in up to two members, and of larger ones.
 pub(crate) const SMALL_RTOL: f64 = 1e-6;
 pub(crate) const LARGE_RTOL: f64 = 1e-3;
+/// Digits cost far more in three or more members, so such an integral gets this many times the
+/// share of its cluster's tolerance that a smaller one gets.
+pub(super) const LARGE_CLAIM: u32 = 8;
 /// Nodes that are held aim at this share of the tolerance, so that they outlast small steps.
 pub(super) const HELD_SHARE: f64 = 0.8;
 /// How far a parameter may move, on its link scale, before substitutions and nodes are chosen anew.
