@@ -45,6 +45,8 @@ pub(super) const NODES_PER_DIGIT_INTERVAL: f64 = 1.0;
 pub(super) const NODES_PER_DIGIT_SINGULAR: f64 = 2.3;
 pub(super) const FEWEST_NODES: usize = 5;
 pub(super) const MOST_FIRST_NODES: usize = 38;
+/// The same for a single analytic integral, in which a second attempt costs more than its nodes.
+pub(super) const NODES_PER_DIGIT_SINGLE: f64 = 2.6;
 /// Beyond the first strength, that of a tau of 0.55, an analytic axis starts with more nodes, as
 /// this power of the density.
 pub(super) const USUAL_STRENGTH: f64 = 0.65;

@@ -19,9 +19,11 @@ impl Sizes {
     pub(super) fn at_least_usual(mut self, task: &Task) -> Self {
         let steepness =
             (STEEPNESS_POWER * (task.integrand.strength - USUAL_STRENGTH).max(0.0)).exp();
+        let is_single = task.integrand.dimensions() == 1;
         for (place, shape) in self.places.iter_mut().zip(&task.integrand.shapes) {
             let per_digit = match shape {
                 Shape::Narrow => continue,
+                Shape::Analytic if is_single => NODES_PER_DIGIT_SINGLE * steepness,
                 Shape::Analytic => NODES_PER_DIGIT_ANALYTIC * steepness,
                 Shape::Interval => NODES_PER_DIGIT_INTERVAL,
                 Shape::Singular(_) => NODES_PER_DIGIT_SINGULAR,
