@@ -407,9 +407,10 @@ def test_an_r_workspace_gives_the_frame_that_has_the_columns(tmp_path):
     import rdata
 
     path = tmp_path / "eyes.RData"
-    rdata.write_rda(path, {"n": np.arange(3), "other": FRAME[["id"]], "eyes": FRAME})
+    frame = FRAME.astype({"eye": object})  # rdata cannot write the strings of pandas 3
+    rdata.write_rda(path, {"n": np.arange(3), "other": frame[["id"]], "eyes": frame})
     assert_clean(read(path))
-    rdata.write_rda(path, {"old": FRAME[:4], "new": FRAME}, compression="xz")
+    rdata.write_rda(path, {"old": frame[:4], "new": frame}, compression="xz")
     with pytest.raises(vc.DataError, match=r"'old', 'new'.*sheet="):
         read(path)
     assert_clean(read(path, sheet="new"))

@@ -148,6 +148,8 @@ pub(super) const GRID_KEPT_IN_SEARCH: f64 = 0.02;
 pub(super) const SOBOL_REACH: f64 = 1e-5;
 /// The error is this many standard errors: 99% of Student's law for 16 scramblings.
 pub(super) const COVERAGE: f64 = 3.0;
+/// An integral that the whole sequence leaves just short goes through it up to so many times.
+pub(super) const SOBOL_ROUNDS: usize = 4;
 /// With a smaller effective sample, or share of the points, the scramblings can agree by chance,
 /// and the error is that of independent points.
 pub(super) const FEWEST_EFFECTIVE: f64 = 60.0;

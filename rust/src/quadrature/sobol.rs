@@ -13,6 +13,14 @@ impl Sobol {
     /// Points per scrambling that the sequence has.
     pub const LENGTH: usize = 1 << 16;
 
+    /// Where a point lies if the sequence starts again at its end, scrambled anew each time.
+    pub fn continued(self, point: usize) -> (Self, usize) {
+        // An odd number without pattern in its bits, which keeps the rounds' keys apart.
+        const STRIDE: u32 = 0x9e37_79b9;
+        let round = (point / Self::LENGTH) as u32;
+        (Self { seed: self.seed.wrapping_add(round.wrapping_mul(STRIDE)) }, point % Self::LENGTH)
+    }
+
     /// Fills `rows` with one coordinate of the points from `start` on.
     #[inline(always)]
     fn fill(self, dimension: usize, start: usize, rows: &mut [Block]) {

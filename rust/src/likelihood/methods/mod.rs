@@ -152,7 +152,8 @@ fn by_grid_or_sobol(
             let accepted = trigger(task, held);
             *held = Some(grid::integrate(task, items, item, elimination, held.take(), cascade)?);
             // Sobol points would do no better than a grid that came this near.
-            let near = if task.points < usize::MAX { GRID_KEPT_IN_SEARCH } else { LARGE_RTOL };
+            let usual = LARGE_RTOL * task.integrand.part.share();
+            let near = if task.points < usize::MAX { GRID_KEPT_IN_SEARCH } else { usual };
             if items.errors[item] <= accepted.max(near) {
                 return Ok(());
             }

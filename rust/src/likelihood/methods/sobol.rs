@@ -114,8 +114,8 @@ impl Sample {
         let mut tally = Tally::new(items.scores.len() / items.len());
         for batch in 0.. {
             task.control.check()?;
-            let rows = batch * ROWS..(batch + 1) * ROWS;
-            let ln = self.evaluate(task, run, self.sobol, rows, cascade, points);
+            let (sobol, start) = self.sobol.continued(batch * ROWS);
+            let ln = self.evaluate(task, run, sobol, start..start + ROWS, cascade, points);
             cascade.reverse(run, Rows::Nodes);
             tally.add(&ln, cascade);
             items.nodes += ROWS * WIDTH;
@@ -123,7 +123,10 @@ impl Sample {
                 continue;
             }
             let integral = tally.integral(self.batches * ROWS * WIDTH);
-            let affordable = self.batches * ROWS < Sobol::LENGTH.min(task.points / WIDTH);
+            // Past the sequence's end the error falls only as a square root, so it must be near.
+            let is_near = integral.error < trigger * (SOBOL_ROUNDS as f64).sqrt();
+            let most = Sobol::LENGTH * if is_near { SOBOL_ROUNDS } else { 1 };
+            let affordable = self.batches * ROWS < most.min(task.points / WIDTH);
             if integral.error <= trigger || !affordable || integral.error.is_nan() {
                 items.record(item, integral);
                 self.first_error.get_or_insert(integral.error);
