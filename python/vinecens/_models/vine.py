@@ -358,7 +358,7 @@ class Vine(DependenceModel, kind="vine"):
         """Differentiate the equations of `maximise` in the engine."""
         u, event, lower = observations.grids()
         scores, jacobian, *by_data = self._engine.with_params(params).sensitivity(
-            u, event, sequential, free.tolist(), rtol, control(threads), **_ranges(lower)
+            u, event, sequential, free.tolist(), rtol, control(threads), lower
         )
         roster = observations.roster
         by_lower = None if lower is None else roster.from_grid(by_data[1])
@@ -407,7 +407,7 @@ class Vine(DependenceModel, kind="vine"):
         self, observations: Observations, rtol: float | None, threads: int | None
     ) -> _core.Likelihood:
         u, event, lower = observations.grids()
-        return _core.Likelihood(self._engine, u, event, rtol, control(threads), **_ranges(lower))
+        return _core.Likelihood(self._engine, u, event, rtol, control(threads), lower)
 
     def _at_points(self, u: ArrayLike, work: Callable[[Floats], Floats], name: str = "u") -> Floats:
         points = arguments.points(u, self.members, name)
@@ -423,17 +423,19 @@ class Vine(DependenceModel, kind="vine"):
         threads: int | None,
     ) -> Terms:
         engine = self._engine
-        options = _ranges(grids.lower)
+        by_cluster = None
         if params.ndim == 2:
-            options["params"] = params
+            by_cluster = params
         elif params is not self._params:
             engine = engine.with_params(params)
         if derivatives is Derivatives.ALL:
-            found = engine.gradients(grids.u, grids.event, rtol, control(threads), **options)
+            found = engine.gradients(
+                grids.u, grids.event, rtol, control(threads), grids.lower, by_cluster
+            )
             return _terms_of(found, by_data=True)
         wanted = derivatives is Derivatives.PARAMS
         values, errors, met, scores, _ = engine.terms(
-            grids.u, grids.event, rtol, wanted, control(threads), **options
+            grids.u, grids.event, rtol, wanted, control(threads), grids.lower, by_cluster
         )
         return Terms(values, errors, met, scores if wanted else None)
 
@@ -498,11 +500,6 @@ class Vine(DependenceModel, kind="vine"):
     def _from_state(cls, state: dict[str, Any]) -> Self:
         edges = [(*e[:3], PairCopula(e[3], e[5], rotation=e[4])) for e in state["edges"]]
         return cls.from_edges(edges, members=state["members"])
-
-
-def _ranges(lower: Floats | None) -> dict[str, Any]:
-    """Give the engine's keyword for ranges, if there are any."""
-    return {} if lower is None else {"lower": lower}
 
 
 def _terms_of(found: dict[str, Any], by_data: bool) -> Terms:

@@ -208,9 +208,9 @@ class EdgeFitter:
         rtol = self._steps.problem.rough(_RTOL_MANY if len(columns) > FEW_MEMBERS else _RTOL_FEW)
         # A cluster without one of the edge's two members says nothing about it.
         needs = layout.slots[-1][:2]
-        return Job(
-            vine_from(layout), flags, seeded, "global", rtol, needs, screens=bool(node.lower)
-        )
+        # Tree 1 has closed forms. Unscreened, its jobs are also those in the checkpoints of 0.1.
+        screens = bool(node.lower)
+        return Job(vine_from(layout), flags, seeded, "global", rtol, needs, screens)
 
     def _fail(self, node: Node, pair: PairCopula, message: str) -> None:
         a, b, given = node.slot

@@ -26,7 +26,7 @@ pub struct Problem<'a> {
     pub(super) free: Vec<bool>,
     pub(super) seeded: usize,
     pub(super) rtol: Option<f64>,
-    /// Whether the answer only serves to choose between models, and may stand on rough integrals.
+    /// Whether the answer only serves as a start or to choose between models, and may be rough.
     pub(crate) screens: bool,
 }
 

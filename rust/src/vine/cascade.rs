@@ -123,7 +123,7 @@ impl Cascade {
     }
 
     pub(super) fn rows_of(&self, step: &Step) -> usize {
-        // A loop over `step.reads()` took a twentieth of an evaluation.
+        // Unrolled, since a loop over `step.reads()` costs a twentieth of an evaluation.
         let rows = |slot: Option<usize>| slot.map_or(1, |slot| self.slots[slot].len());
         let [a, b, c, d] = step.inputs.map(rows);
         a.max(b).max(c).max(d).max(rows(step.level()))

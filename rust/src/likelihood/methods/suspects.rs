@@ -41,8 +41,8 @@ impl Screen {
         let axis = integrand.dimensions() - integrand.wide_dimensions();
         let moving = || program.steps.iter().filter(|step| program.axes_of(step) >> axis != 0);
         let inputs = moving().flat_map(|step| step.inputs).flatten();
-        let edges = || moving().filter_map(|step| step.edge());
-        let sharpness = edges().map(|edge| task.sharpness[edge]).fold(0.0, f64::max);
+        let edges = moving().filter_map(|step| step.edge());
+        let sharpness = edges.map(|edge| task.sharpness[edge]).fold(0.0, f64::max);
         let trusted = if integrand.is_analytic() { PLAIN_UP_TO } else { TRUSTED_STRENGTH };
         let excess = (sharpness - trusted).max(0.0);
         // A spike that runs obliquely through two axes meets some of the nodes.
